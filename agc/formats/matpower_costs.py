@@ -1,0 +1,52 @@
+"""The `gencost` table of a MATPOWER case."""
+
+import numpy as np
+
+from agc.errors import Findings
+from agc.formats.matlab import Workspace
+from agc.model.curves import Curve
+
+MODEL, NCOST, COST = 0, 3, 4
+PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
+
+
+def read_cost(
+    workspace: Workspace, row: int, min_mw: float, max_mw: float, findings: Findings
+) -> Curve | None:
+    """Only the declared values are read; rows past the units' own are reactive costs."""
+    table = workspace.get("gencost")
+    if table is None:
+        return None
+    place, name = workspace.place("gencost", row), f"g{row + 1}"
+    if np.ndim(table) != 2 or row >= len(table) or table.shape[1] <= COST:
+        findings.fault(place, f"{name} has no cost row", "give mpc.gencost a row for each unit")
+        return None
+    model, count = table[row, MODEL], float(table[row, NCOST])
+    if model not in (PIECEWISE_LINEAR, POLYNOMIAL):
+        findings.fault(
+            place, f"{name} has cost model {model:g}", "use 1 (points) or 2 (polynomial)"
+        )
+        return None
+    needed = count * (2 if model == PIECEWISE_LINEAR else 1)
+    values = table[row, COST : COST + int(needed)] if count.is_integer() else np.empty(0)
+    if count < 1 or len(values) != needed or not np.isfinite(values).all():
+        cause = f"the cost of {name} lacks the values that NCOST = {count:g} declares"
+        findings.fault(place, cause, "correct NCOST or the row")
+        return None
+
+    if model == POLYNOMIAL:
+        curve = Curve.polynomial(values[::-1].tolist())
+    elif count > 1 and (np.diff(values[::2]) > 0).all():
+        curve = Curve.through(values.reshape(-1, 2).tolist())
+    else:
+        cause = f"the cost points of {name} do not rise in MW"
+        findings.fault(place, cause, "give two or more, lowest MW first")
+        return None
+    if min_mw < max_mw and (stretch := curve.first_concavity_mw(min_mw, max_mw)):
+        findings.fault(
+            place,
+            f"the incremental cost of {name} falls in the segment from {stretch[0]:g} "
+            f"to {stretch[1]:g} MW",
+            "equal incremental cost needs a convex curve, so correct or smooth that segment",
+        )
+    return curve

@@ -1,0 +1,52 @@
+"""The one place where a file's bytes become text."""
+
+import codecs
+import unicodedata
+from pathlib import Path
+
+from agc.errors import Fault, Findings, InputError
+
+# UTF-32 LE begins with the mark of UTF-16 LE, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DOS_END_OF_FILE = "\x1a"
+
+
+def read_text(path: Path, findings: Findings) -> str:
+    """The file's text with `\\n` line ends, however an editor or spreadsheet saved it."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        cause = f"cannot be read ({error.strerror})"
+        raise InputError(Fault(str(path), cause, "check the path")) from None
+    text = _decode(data, path, findings)
+    if text is None or "\0" in text:
+        raise InputError(Fault(str(path), "is not a text file", "save it as UTF-8 text"))
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\xa0", " ")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes, path: Path, findings: Findings) -> str | None:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or _unmarked_utf16(data[:400])
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            return None
+    findings.note(f"{path} is not UTF-8: reading it as Windows-1252")
+    return data.decode("cp1252", errors="replace")
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    # Our files are mostly ASCII, for which every other byte of UTF-16 is zero.
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    if head[::2].count(0) > len(head) / 4:
+        return "utf-16-be"
+    return None

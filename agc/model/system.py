@@ -1,0 +1,125 @@
+"""Units, areas and ties. Powers are in MW and export is positive."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from agc.model.curves import Curve
+
+OUTSIDE = "outside"
+"""The far end of a tie to a neighbour that the system does not model."""
+
+
+class Kind(StrEnum):
+    STEAM = "steam"
+    GAS = "gas"
+    HYDRO = "hydro"
+    BATTERY = "battery"
+    WIND = "wind"
+    SOLAR = "solar"
+
+    @property
+    def follows_weather(self) -> bool:
+        return self in (Kind.WIND, Kind.SOLAR)
+
+    @property
+    def needs_curve(self) -> bool:
+        return self in (Kind.STEAM, Kind.GAS, Kind.HYDRO)
+
+
+class Mode(StrEnum):
+    TIE_LINE_BIAS = "tie_line_bias"
+    FLAT_FREQUENCY = "flat_frequency"
+    FLAT_TIE_LINE = "flat_tie_line"
+
+
+class Objective(StrEnum):
+    COST = "cost"
+    EFFICIENCY = "efficiency"
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    area: str
+    kind: Kind
+    min_mw: float
+    max_mw: float
+    ramp_mw_per_min: float
+    response_s: float
+    cost: Curve | None = None
+    conversion_loss: Curve | None = None
+
+    @property
+    def rating_mw(self) -> float:
+        return max(abs(self.min_mw), abs(self.max_mw))
+
+    def curve(self, objective: Objective) -> Curve | None:
+        return self.cost if objective is Objective.COST else self.conversion_loss
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """dP = -gain ACE - integral(ACE) / integral_s, on ACE smoothed over filter_s."""
+
+    gain: float = 0.3
+    integral_s: float = 70.0
+    filter_s: float = 3.0
+    hunting_guard: bool = True
+
+
+@dataclass(frozen=True)
+class Area:
+    name: str
+    bias_mw_per_tenth_hz: float
+    scheduled_interchange_mw: float = 0.0
+    mode: Mode = Mode.TIE_LINE_BIAS
+    frequency_meters: tuple[str, ...] = ("f1",)
+    batch_setpoints: bool = False
+    tuning: Tuning = Tuning()
+
+
+@dataclass(frozen=True)
+class Tie:
+    name: str
+    from_area: str
+    to_area: str
+    limit_mw: float | None = None
+    stiffness_mw_per_rad: float | None = None
+    """baseMVA / x, where a case gives the reactance."""
+
+
+@dataclass(frozen=True)
+class LossFormula:
+    """Losses in MW = P' b P + b0' P + b00_mw, with P in MW and in unit order."""
+
+    b: tuple[tuple[float, ...], ...]
+    b0: tuple[float, ...]
+    b00_mw: float
+
+
+@dataclass(frozen=True)
+class System:
+    name: str
+    areas: tuple[Area, ...]
+    units: tuple[Unit, ...]
+    ties: tuple[Tie, ...] = ()
+    nominal_hz: float = 60.0
+    cycle_s: float = 2.0
+    stale_s: float = 10.0
+    epsilon1_hz: float = 0.018
+    objective: Objective = Objective.COST
+    losses: LossFormula | None = None
+    case_loads_mw: Mapping[str, float] = field(default_factory=dict)
+    """Each area's load, where the system came from a case."""
+    notes: tuple[str, ...] = ()
+    """What the reader assumed or left out, to be announced."""
+
+    def area(self, name: str) -> Area:
+        return next(area for area in self.areas if area.name == name)
+
+    def units_in(self, area: str) -> tuple[Unit, ...]:
+        return tuple(unit for unit in self.units if unit.area == area)
+
+    def ties_of(self, area: str) -> tuple[Tie, ...]:
+        return tuple(tie for tie in self.ties if area in (tie.from_area, tie.to_area))
