@@ -1,0 +1,1 @@
+"""Scores that control rooms are judged by."""

@@ -1,0 +1,1 @@
+"""The controller: `decision = controller.step(scan)`, with no socket, clock or file."""

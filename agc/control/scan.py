@@ -1,0 +1,59 @@
+"""What the controller is given in a cycle."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Measures(StrEnum):
+    FREQUENCY = "frequency"
+    TIE = "tie"
+    UNIT = "unit"
+
+
+class Quality(StrEnum):
+    GOOD = "good"
+    SUSPECT = "suspect"
+    BAD = "bad"
+
+
+class Point(NamedTuple):
+    """A telemetered quantity of one area."""
+
+    measures: Measures
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.measures} {self.name}"
+
+
+class Reading(NamedTuple):
+    value: float
+    """Hz, or MW (for a tie, out of the area)."""
+    ts: float | None = None
+    """Unix seconds at the source; None means the time of receipt."""
+    quality: Quality = Quality.GOOD
+    online: bool = True
+    low_mw: float | None = None
+    high_mw: float | None = None
+
+
+@dataclass(frozen=True)
+class Alarm:
+    code: str
+    subject: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One area's points, latched. Each point is either good or unusable."""
+
+    ts: float
+    elapsed_s: float
+    """Since the previous scan."""
+    good: Mapping[Point, Reading]
+    unusable: Mapping[Point, Alarm]
+    connected: bool = True
+    """Whether setpoints can reach the plants."""

@@ -1,0 +1,1 @@
+"""Sharing a demand among the units of an area."""
