@@ -1,0 +1,3 @@
+from agc.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `agc` command, one file for each subcommand."""

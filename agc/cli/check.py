@@ -1,0 +1,64 @@
+"""`agc check`."""
+
+from typing import Any
+
+from agc.cli.options import JsonOption, SystemArgument
+from agc.cli.output import announce, console, figure, print_json, reporting_faults, table
+from agc.formats.load import load_system
+from agc.model.system import System
+
+
+def check(path: SystemArgument, as_json: JsonOption = False) -> None:
+    """Validate a system with the loader that run uses, and show what was read.
+
+    Example: agc check three-area
+    """
+    with reporting_faults(as_json):
+        system = load_system(path)
+    announce(system.notes)
+    if as_json:
+        print_json(_description(system))
+    else:
+        _print_tables(system)
+
+
+def _description(system: System) -> dict[str, Any]:
+    def fields(item: object, *names: str) -> dict[str, Any]:
+        return {name: getattr(item, name) for name in names}
+
+    area_keys = ("mode", "bias_mw_per_tenth_hz", "scheduled_interchange_mw", "frequency_meters")
+    unit_keys = ("area", "kind", "min_mw", "max_mw", "ramp_mw_per_min", "response_s")
+    return {
+        "ok": True,
+        **fields(system, "name", "nominal_hz", "cycle_s", "stale_s", "notes"),
+        "areas": {
+            area.name: fields(area, *area_keys) | {"pi": vars(area.tuning)} for area in system.areas
+        },
+        "ties": {
+            tie.name: {"from": tie.from_area, "to": tie.to_area, "limit_mw": tie.limit_mw}
+            for tie in system.ties
+        },
+        "units": {unit.name: fields(unit, *unit_keys) for unit in system.units},
+    }
+
+
+def _print_tables(system: System) -> None:
+    areas = table("Area", "Mode", "Meters", "Bias MW/0.1 Hz", "Schedule MW", text_columns=3)
+    for area in system.areas:
+        figures = (area.bias_mw_per_tenth_hz, area.scheduled_interchange_mw)
+        meters = ", ".join(area.frequency_meters)
+        areas.add_row(area.name, area.mode, meters, *(f"{value:g}" for value in figures))
+    ties = table("Tie", "From", "To", "Limit MW", text_columns=3)
+    for tie in system.ties:
+        ties.add_row(tie.name, tie.from_area, tie.to_area, figure(tie.limit_mw, "g"))
+    units = table("Unit", "Area", "Kind", "Min MW", "Max MW", "MW/min", "Lag s", text_columns=3)
+    for unit in system.units:
+        ratings = (unit.min_mw, unit.max_mw, unit.ramp_mw_per_min, unit.response_s)
+        units.add_row(unit.name, unit.area, unit.kind, *(f"{value:g}" for value in ratings))
+
+    screen = console()
+    for each in (areas, ties, units):
+        if each.row_count:
+            screen.print(each)
+            screen.print()
+    screen.print(f"{system.name} is valid: {system.nominal_hz:g} Hz, {system.cycle_s:g} s cycle.")

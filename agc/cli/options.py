@@ -1,0 +1,47 @@
+"""Arguments and options that several commands share."""
+
+import re
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from agc.errors import Fault, InputError
+from agc.service.daemon import Clock
+from agc.wire.topics import Topics
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+SYSTEM_HELP = "A TOML system file, a MATPOWER .m case, or the name of an example."
+
+SystemArgument = Annotated[
+    str, typer.Argument(metavar="SYSTEM", envvar="AGC_SYSTEM", help=SYSTEM_HELP)
+]
+BrokerOption = Annotated[
+    str, typer.Option(metavar="URL", envvar="AGC_BROKER", help="The broker, as mqtt://HOST:PORT.")
+]
+ClockOption = Annotated[
+    Clock,
+    typer.Option(envvar="AGC_CLOCK", help="Real time, or lockstep on the topic PREFIX/clock."),
+]
+PrefixOption = Annotated[
+    str, typer.Option(metavar="TOPIC", envvar="AGC_PREFIX", help="The start of every topic.")
+]
+LogLevelOption = Annotated[
+    LogLevel,
+    typer.Option(envvar="AGC_LOG_LEVEL", case_sensitive=False, help="The least that is logged."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def parse_prefix(prefix: str) -> Topics:
+    if not re.fullmatch(r"[\w.-]+(/[\w.-]+)*", prefix):
+        remedy = "use levels of letters, digits and _ . - with / between them"
+        raise InputError(Fault("--prefix", f'"{prefix}" cannot start a topic', remedy))
+    return Topics(prefix)

@@ -1,0 +1,64 @@
+"""What commands print: results on standard output, and all else on standard error."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from agc.errors import Findings, InputError
+
+BAD_INPUT = 2
+
+
+@contextlib.contextmanager
+def reporting_faults(as_json: bool = False) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        for fault in error.faults:
+            print(f"error: {fault}", file=sys.stderr)
+        if as_json:
+            print_json({"ok": False, "faults": [vars(fault) for fault in error.faults]})
+        raise typer.Exit(BAD_INPUT) from None
+
+
+@contextlib.contextmanager
+def gathering(findings: Findings) -> Iterator[None]:
+    """Record the block's faults and go on, so that one run reports those of every argument."""
+    try:
+        yield
+    except InputError as error:
+        findings.faults += error.faults
+
+
+def announce(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
+def print_json(result: dict[str, Any]) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Names come from users' files, so nothing printed is read as markup."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def table(*headings: str, text_columns: int = 1) -> Table:
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(headings):
+        result.add_column(
+            heading, justify="left" if index < text_columns else "right", overflow="fold"
+        )
+    return result
+
+
+def figure(value: float | None, spec: str) -> str:
+    return "-" if value is None else format(value, spec)

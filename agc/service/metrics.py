@@ -1,0 +1,88 @@
+"""Prometheus metrics, read from the latest cycle at each scrape so that no series outlives it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from agc import __version__
+from agc.control.decision import Decision, Status
+from agc.service.daemon import Daemon
+
+_AREA_GAUGES = {
+    "ace_mw": ("agc_ace_megawatts", "Area control error; positive is over-generation."),
+    "frequency_hz": ("agc_frequency_hertz", "Frequency from the meter in use."),
+    "net_interchange_mw": ("agc_net_interchange_megawatts", "Measured export."),
+    "scheduled_interchange_mw": ("agc_scheduled_interchange_megawatts", "Scheduled export."),
+    "price": ("agc_lambda", "Incremental cost of the base points, per MWh."),
+    "ts": ("agc_last_cycle_timestamp_seconds", "Time of the latest cycle."),
+}
+_UNIT_GAUGES = {
+    "setpoints_mw": ("agc_unit_setpoint_megawatts", "Setpoint of the latest cycle."),
+    "base_points_mw": ("agc_unit_base_point_megawatts", "Economic base point."),
+    "outputs_mw": ("agc_unit_output_megawatts", "Measured output, while it is good."),
+}
+
+
+def registry_for(daemon: Daemon) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    for collector in (_DaemonCollector(daemon), daemon.cycle_duration, daemon.overruns):
+        registry.register(collector)
+    ProcessCollector(registry=registry)
+    return registry
+
+
+class _DaemonCollector(Collector):
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+
+    def collect(self) -> Iterator[Metric]:
+        decisions = [area.latest for area in self._daemon.areas.values() if area.latest]
+        yield from _measurements(decisions)
+        yield from _conditions(decisions)
+        yield from self._service()
+
+    def _service(self) -> Iterator[Metric]:
+        link, intake = self._daemon.link, self._daemon.intake
+        build = GaugeMetricFamily("agc_build_info", "Always 1.", labels=["version", "system"])
+        build.add_metric([__version__, self._daemon.system.name], 1)
+        yield build
+        connected = int(link.ready.is_set())
+        yield GaugeMetricFamily("agc_broker_connected", "1 while subscribed.", connected)
+        yield CounterMetricFamily("agc_broker_connections", "Connections made.", link.connections)
+        yield CounterMetricFamily("agc_readings_accepted", "Readings taken in.", intake.accepted)
+        dropped = CounterMetricFamily(
+            "agc_messages_dropped", "Messages, or points of a batch, refused.", labels=["cause"]
+        )
+        for cause, count in sorted(intake.dropped.items()):
+            dropped.add_metric([cause], count)
+        yield dropped
+
+
+def _measurements(decisions: Sequence[Decision]) -> Iterator[Metric]:
+    for field, (name, text) in _AREA_GAUGES.items():
+        family = GaugeMetricFamily(name, text, labels=["area"])
+        for decision in decisions:
+            if (value := getattr(decision, field)) is not None:
+                family.add_metric([decision.area], value)
+        yield family
+    for field, (name, text) in _UNIT_GAUGES.items():
+        family = GaugeMetricFamily(name, text, labels=["area", "unit"])
+        for decision in decisions:
+            for unit, mw in getattr(decision, field).items():
+                family.add_metric([decision.area, unit], mw)
+        yield family
+
+
+def _conditions(decisions: Sequence[Decision]) -> Iterator[Metric]:
+    status = GaugeMetricFamily("agc_status", "1 for the area's status.", labels=["area", "status"])
+    alarms = GaugeMetricFamily("agc_alarms", "Standing alarms.", labels=["area", "code"])
+    for decision in decisions:
+        for each in Status:
+            status.add_metric([decision.area, each.value], decision.status is each)
+        for code, count in Counter(alarm.code for alarm in decision.alarms).items():
+            alarms.add_metric([decision.area, code], count)
+    yield status
+    yield alarms

@@ -1,0 +1,1 @@
+"""MQTT topics and payloads, with no sockets."""

@@ -1,0 +1,50 @@
+"""Setpoint and state payloads."""
+
+from msgspec.json import encode
+
+from agc.control.decision import Decision
+from agc.model.system import System
+from agc.wire.topics import Message, Topics
+
+EPOCH = 1
+"""Constant while there is no election, so that plants obey a restarted daemon."""
+
+
+def setpoint_lifetime_s(system: System) -> float:
+    """As long as telemetry stays good, and always long enough to ride out two lost cycles."""
+    return max(system.stale_s, 3 * system.cycle_s)
+
+
+def cycle_messages(decision: Decision, system: System, topics: Topics) -> list[Message]:
+    """The setpoints and then the state, which tells a lockstep simulator that the cycle is over."""
+    area, setpoints_mw = decision.area, decision.setpoints_mw
+    stamp = {
+        "ts": decision.ts,
+        "expires": decision.ts + setpoint_lifetime_s(system),
+        "cycle": decision.cycle,
+        "epoch": EPOCH,
+    }
+    if setpoints_mw and system.area(area).batch_setpoints:
+        messages = [Message(topics.setpoints(area), encode({"mw": setpoints_mw, **stamp}))]
+    else:
+        messages = [
+            Message(topics.setpoint(area, unit), encode({"mw": mw, **stamp}))
+            for unit, mw in setpoints_mw.items()
+        ]
+    return [*messages, state_message(decision, topics)]
+
+
+def state_message(decision: Decision, topics: Topics) -> Message:
+    state = {
+        "ts": decision.ts,
+        "cycle": decision.cycle,
+        "status": decision.status,
+        "reason": decision.reason,
+        "ace_mw": decision.ace_mw,
+        "frequency_hz": decision.frequency_hz,
+        "net_interchange_mw": decision.net_interchange_mw,
+        "scheduled_interchange_mw": decision.scheduled_interchange_mw,
+        "lambda": decision.price,
+        "alarms": decision.alarms,
+    }
+    return Message(topics.state(decision.area), encode(state), retain=True)

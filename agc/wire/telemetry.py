@@ -1,0 +1,85 @@
+"""Telemetry payloads, per point and batched."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from agc.control.points import Rejection
+from agc.control.scan import Measures, Point, Quality, Reading
+from agc.wire.payloads import BadPayload, decode, number, timestamp
+
+_MEASURES = {measures.value: measures for measures in Measures}
+_QUALITIES = {quality.value: quality for quality in Quality}
+_FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
+
+
+def decode_telemetry(
+    levels: Sequence[str], payload: bytes
+) -> Iterator[tuple[Point, Reading | Rejection]]:
+    """`levels` are those below `telemetry`. A fault in one point costs only that point.
+
+    Raises `BadPayload` for a fault that belongs to no single point.
+    """
+    if not levels:
+        yield from _batch(decode(payload))
+    elif len(levels) == 2 and levels[0] in _MEASURES:
+        point = Point(_MEASURES[levels[0]], levels[1])
+        try:
+            yield point, _reading(point, decode(payload), None)
+        except BadPayload as error:
+            yield point, error.rejection
+    else:
+        raise BadPayload("unknown_topic", "use telemetry/frequency/, /tie/ or /unit/ and a name")
+
+
+def _batch(body: Any) -> Iterator[tuple[Point, Reading | Rejection]]:
+    if not (isinstance(body, dict) and body.keys() & _MEASURES.keys()):
+        raise BadPayload("bad_shape", "a batch is an object with frequency, tie or unit")
+    ts = None if body.get("ts") is None else timestamp(body["ts"])
+    for key, measures in _MEASURES.items():
+        group = body.get(key)
+        if isinstance(group, dict):
+            for name, fields in group.items():
+                point = Point(measures, name)
+                try:
+                    yield point, _reading(point, fields, ts)
+                except BadPayload as error:
+                    yield point, error.rejection
+        elif group is not None:
+            yield Point(measures, ""), Rejection("bad_shape", f"{key} must map names to points")
+
+
+def _reading(point: Point, fields: Any, batch_ts: float | None) -> Reading:
+    key = "hz" if point.measures is Measures.FREQUENCY else "mw"
+    if not isinstance(fields, dict):
+        return Reading(number(fields, key), batch_ts)
+    ts = batch_ts if fields.get("ts") is None else timestamp(fields["ts"])
+    quality = _word(fields, "quality", _QUALITIES, Quality.GOOD)
+    if point.measures is not Measures.UNIT:
+        return Reading(number(fields.get(key), key), ts, quality)
+    low, high = fields.get("low_mw"), fields.get("high_mw")
+    return Reading(
+        number(fields.get(key), key),
+        ts,
+        quality,
+        _word(fields, "online", _FLAGS, True),
+        None if low is None else number(low, "low_mw"),
+        None if high is None else number(high, "high_mw"),
+    )
+
+
+def _word(fields: dict[str, Any], key: str, words: Mapping[str, Any], default: Any) -> Any:
+    value = fields.get(key)
+    if value is None:
+        return default
+    if isinstance(value, str | int | float) and (word := str(value).strip().lower()) in words:
+        return words[word]
+    raise BadPayload("bad_field", f"{key} has an unknown value")
+
+
+def point_fields(point: Point, reading: Reading) -> dict[str, Any]:
+    """The inverse of decoding, for the simulator."""
+    key = "hz" if point.measures is Measures.FREQUENCY else "mw"
+    fields: dict[str, Any] = {"ts": reading.ts, key: reading.value, "quality": reading.quality}
+    if point.measures is Measures.UNIT:
+        fields |= {"online": reading.online, "low_mw": reading.low_mw, "high_mw": reading.high_mw}
+    return {name: value for name, value in fields.items() if value is not None}
