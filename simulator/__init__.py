@@ -1,0 +1,1 @@
+"""A power system with SCADA, to close the loop. No module here is public API."""

@@ -1,0 +1,1 @@
+"""Subcommands that the simulator adds to `agc` through the `agc.commands` entry point."""

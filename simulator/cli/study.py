@@ -1,0 +1,108 @@
+"""`agc study`."""
+
+import importlib.util
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.progress import Progress
+
+from agc.cli.options import JsonOption, SystemArgument
+from agc.cli.output import announce, console, figure, print_json, reporting_faults, table
+from agc.errors import Fault, Findings, InputError
+from simulator.cli.inputs import DurationOption, ScenarioOption, load_inputs
+
+if TYPE_CHECKING:
+    from simulator.study import Score
+
+DEFAULT_DURATION_S = 3600.0
+MOST_SAMPLES = 200_000_000
+"""Cycles times units: about 3.4 GB of recording."""
+_PLOT_FORMATS = (".png", ".svg", ".pdf")
+
+
+def study(
+    path: SystemArgument,
+    scenario_path: ScenarioOption = None,
+    duration_s: DurationOption = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the run, as PNG, SVG or PDF.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the closed loop at full speed with no broker, and score it.
+
+    Example: agc study three-area --scenario unit-trip --plot trip.png
+    """
+    from simulator.simulation import Simulation
+    from simulator.study import cycle_count, run_study
+
+    with reporting_faults(as_json):
+        findings = Findings()
+        if plot:
+            _check_plot(plot, findings)
+        system, scenario = load_inputs(path, scenario_path, duration_s, findings)
+        duration_s = duration_s or scenario.duration_s or DEFAULT_DURATION_S
+        cycles = cycle_count(system, duration_s)
+        if cycles * (len(system.units) + 2 * len(system.areas)) > MOST_SAMPLES:
+            cause = f"{cycles} cycles are too many to record"
+            raise InputError(Fault("--duration", cause, "study a shorter time"))
+
+    simulation = Simulation(system, scenario)
+    announce(simulation.notes)
+    began_s, errors = time.perf_counter(), console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        task = progress.add_task("Simulating", total=cycles)
+        recording = run_study(simulation, duration_s, lambda: progress.advance(task))
+    took_s = time.perf_counter() - began_s
+
+    scores = {area.name: recording.score(index) for index, area in enumerate(system.areas)}
+    if as_json:
+        areas = {name: vars(score) for name, score in scores.items()}
+        print_json({"name": system.name, "duration_s": cycles * system.cycle_s, "areas": areas})
+    else:
+        _print_summary(scores)
+        print(f"\n{cycles * system.cycle_s:g} s of {system.name} took {took_s:.1f} s.")
+    if plot:
+        from simulator.plot import save_plot
+
+        save_plot(recording, scenario, plot)
+    if plot and not as_json:
+        print(f"The plot is in {plot}.")
+
+
+def _check_plot(path: Path, findings: Findings) -> None:
+    """Before the run, so that none is wasted."""
+    if importlib.util.find_spec("matplotlib") is None:
+        findings.fault("--plot", "matplotlib is not installed", "run pip install matplotlib")
+    if path.suffix.lower() not in _PLOT_FORMATS:
+        findings.fault("--plot", f"{path} has no known format", "end it in .png, .svg or .pdf")
+    elif (
+        path.is_dir()
+        or not path.parent.is_dir()
+        or not os.access(path if path.exists() else path.parent, os.W_OK)
+    ):
+        findings.fault("--plot", f"cannot write {path}", "choose a file in a writable folder")
+
+
+def _print_summary(scores: Mapping[str, "Score"]) -> None:
+    summary = table(
+        "Area", "Load\nMW", "ACE rms\nMW", "ACE max\nMW", "Lowest\nHz", "CPS1\n%", "Travel\nMW/h",
+        "Held\ns", "Cost",
+    )  # fmt: skip
+    for name, score in scores.items():
+        summary.add_row(
+            name,
+            f"{score.mean_load_mw:.1f}",
+            f"{score.ace_rms_mw:.2f}",
+            f"{score.ace_max_mw:.2f}",
+            f"{score.frequency_min_hz:.3f}",
+            figure(score.cps1_pct, ".0f"),
+            f"{score.travel_mw_per_h:.0f}",
+            f"{score.holding_s:g}",
+            figure(score.cost, ",.0f"),
+        )
+    console().print(summary)

@@ -1,0 +1,68 @@
+"""The `[[event]]` tables of a scenario file."""
+
+import math
+from collections.abc import Sequence
+
+from agc.control.scan import Measures, Point
+from agc.errors import suggest
+from agc.formats.toml_table import Table
+from agc.model.system import System
+from simulator.scenario import Action, Event, MeterFailure, MeterFault
+
+_METER_FAULT = "meter_fault"
+
+
+def read_events(
+    tables: Sequence[Table], system: System
+) -> tuple[tuple[Event, ...], tuple[MeterFault, ...]]:
+    events, faults = [], []
+    kinds = [*Action, _METER_FAULT]
+    for table in tables:
+        at_s, kind = table.number("at_s", least=0), table.text("kind").strip().casefold()
+        if kind == _METER_FAULT:
+            faults.append(_read_meter_fault(table, at_s, system))
+        elif kind in kinds:
+            events.append(_read_event(table, at_s, Action(kind), system))
+        elif kind:
+            table.fault("kind", f'kind cannot be "{kind}"', suggest(kind, kinds))
+    return tuple(events), tuple(faults)
+
+
+def _read_event(table: Table, at_s: float, action: Action, system: System) -> Event:
+    if action is Action.LOAD_STEP:
+        table.allow("at_s", "kind", "area", "mw", "pct")
+        if ("mw" in table) == ("pct" in table):
+            table.fault(None, "a load step needs exactly one size", "give mw or pct")
+        size = table.number("mw", 0.0), table.number("pct", 0.0)
+        return Event(at_s, action, _read_area(table, system), *size)
+    key = "unit" if action in (Action.UNIT_TRIP, Action.UNIT_RETURN) else "tie"
+    table.allow("at_s", "kind", key)
+    names = [u.name for u in system.units] if key == "unit" else [t.name for t in system.ties]
+    return Event(at_s, action, table.reference(key, names, key))
+
+
+def _read_area(table: Table, system: System) -> str:
+    names = [area.name for area in system.areas]
+    if len(names) == 1 and "area" not in table:
+        return names[0]
+    return table.reference("area", names, "area")
+
+
+def _read_meter_fault(table: Table, at_s: float, system: System) -> MeterFault:
+    table.allow("at_s", "kind", "area", "point", "fault", "duration_s", "offset")
+    area = _read_area(table, system)
+    point = Point(Measures.FREQUENCY, "")
+    if area:
+        points = [
+            *(Point(Measures.FREQUENCY, name) for name in system.area(area).frequency_meters),
+            *(Point(Measures.TIE, tie.name) for tie in system.ties_of(area)),
+            *(Point(Measures.UNIT, unit.name) for unit in system.units_in(area)),
+        ]
+        by_path = {f"{each.measures}/{each.name}": each for each in points}
+        point = by_path.get(table.reference("point", by_path, f"point in {area} called"), point)
+    failure = table.choice("fault", MeterFailure, MeterFailure.DEAD)
+    if failure is not MeterFailure.OFFSET and "offset" in table:
+        table.fault("offset", f"a {failure} meter has no offset", 'add fault = "offset"')
+    offset = table.number("offset") if failure is MeterFailure.OFFSET else 0.0
+    duration_s = table.number("duration_s", math.inf, above=0)
+    return MeterFault(at_s, duration_s, area, point, failure, offset)

@@ -1,0 +1,143 @@
+"""The simulation on a broker: in real time, or in lockstep with the daemon."""
+
+import asyncio
+import contextlib
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import structlog
+from msgspec.json import encode
+
+from agc.service.addresses import Address
+from agc.service.daemon import Clock
+from agc.service.link import Link
+from agc.service.logs import Throttle
+from agc.wire.payloads import BadPayload, decode, encode_tick, number, timestamp
+from agc.wire.telemetry import point_fields
+from agc.wire.topics import Message, Topics
+from simulator.simulation import Simulation
+from simulator.study import cycle_count
+
+log = structlog.get_logger()
+
+PATIENCE_S = 2.0
+"""How long a tick may go unanswered before it is repeated, or a silent area is passed over."""
+FIRST_PATIENCE_S = 0.25
+
+
+class RemotePlant:
+    def __init__(
+        self, simulation: Simulation, broker: Address, clock: Clock, topics: Topics
+    ) -> None:
+        self._simulation, self._topics = simulation, topics
+        self._lockstep = clock is Clock.MQTT
+        self._area_of = {unit.name: unit.area for unit in simulation.system.units}
+        self._areas = frozenset(area.name for area in simulation.system.areas)
+        self._awaited = set(self._areas)
+        self._answered: set[str] = set()
+        self._all_answered = asyncio.Event()
+        self._timeline = simulation.scenario.timeline
+        self._throttle = Throttle()
+        # In lockstep a state must not overtake its setpoints, so one filter brings both.
+        filters = [topics.setpoint("+", "+"), topics.setpoints("+")]
+        self._link = Link(broker, [topics.everything] if self._lockstep else filters, self._receive)
+
+    async def run(
+        self, speed: float, duration_s: float | None, on_cycle: Callable[[], None] = lambda: None
+    ) -> None:
+        """`speed` is simulated seconds to a real one, and may be infinite."""
+        system = self._simulation.system
+        period_s = system.cycle_s / speed
+        cycles = itertools.count() if duration_s is None else range(cycle_count(system, duration_s))
+        async with self._link.running():
+            await self._link.ready.wait()
+            due_s = time.monotonic()
+            for cycle in cycles:
+                if self._lockstep:
+                    await self._exchange(PATIENCE_S if cycle else FIRST_PATIENCE_S)
+                elif not self._link.backlog:
+                    self._link.send(list(self._telemetry()))
+                self._log_events()
+                on_cycle()
+                # Time lost in waiting is not made up in a rush.
+                due_s = max(due_s + period_s, time.monotonic())
+                await asyncio.sleep(due_s - time.monotonic())
+                self._simulation.advance()
+
+    async def _exchange(self, patience_s: float) -> None:
+        """Simulated time stands still until a daemon has answered the tick."""
+        self._answered.clear()
+        self._all_answered.clear()
+        tick = Message(self._topics.clock, encode_tick(self._simulation.plant.ts))
+        for attempt in itertools.count():
+            await self._link.ready.wait()
+            last_try = bool(self._answered)
+            self._link.send([*self._telemetry(), tick])
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(PATIENCE_S if last_try else patience_s):
+                    await self._all_answered.wait()
+                return
+            if last_try:
+                log.warning("going on without", areas=sorted(self._awaited - self._answered))
+                self._awaited &= self._answered
+                return
+            if attempt * patience_s >= PATIENCE_S and self._throttle.allows("waiting"):
+                log.warning("waiting for a daemon that runs with --clock mqtt")
+
+    def _telemetry(self) -> Iterator[Message]:
+        for area, readings in self._simulation.telemetry.items():
+            if not self._simulation.scenario.scada.batched:
+                for point, reading in readings:
+                    yield Message(
+                        self._topics.point(area, point), encode(point_fields(point, reading))
+                    )
+            elif readings:
+                batch: dict[str, Any] = {"ts": readings[0][1].ts}
+                for point, reading in readings:
+                    fields = point_fields(point, reading._replace(ts=None))
+                    batch.setdefault(point.measures.value, {})[point.name] = fields
+                yield Message(self._topics.telemetry(area), encode(batch))
+
+    def _receive(self, message: Message) -> None:
+        try:
+            match self._topics.levels(message.topic):
+                case [area, "setpoint", unit]:
+                    body = _object(decode(message.payload))
+                    self._obey(area, {unit: body.get("mw")}, body)
+                case [area, "setpoints"]:
+                    body = _object(decode(message.payload))
+                    self._obey(area, _object(body.get("mw")), body)
+                case [area, "state"] if area in self._areas and not message.retain:
+                    ts = timestamp(_object(decode(message.payload)).get("ts"))
+                    self._on_state(area, ts)
+        except BadPayload as error:
+            if self._throttle.allows(error.rejection.cause):
+                log.warning("dropped", topic=message.topic[:120], reason=str(error))
+
+    def _obey(self, area: str, setpoints_mw: dict[str, Any], body: dict[str, Any]) -> None:
+        expires = timestamp(body["expires"]) if "expires" in body else math.inf
+        epoch = number(body.get("epoch", 0), "epoch")
+        for unit, mw in setpoints_mw.items():
+            if self._area_of.get(unit) == area:
+                self._simulation.command(unit, number(mw, "mw"), expires, epoch)
+
+    def _on_state(self, area: str, ts: float) -> None:
+        if abs(ts - self._simulation.plant.ts) < 1e-3:
+            self._answered.add(area)
+        self._awaited.add(area)  # An area that was passed over is back.
+        if self._answered >= self._awaited:
+            self._all_answered.set()
+
+    def _log_events(self) -> None:
+        while self._timeline and self._timeline[0].at_s <= self._simulation.plant.elapsed_s:
+            happening = self._timeline.pop(0)
+            log.info("scenario", text=str(happening), at_s=happening.at_s)
+
+
+def _object(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise BadPayload("bad_shape", "an object was expected")
+    return value

@@ -1,0 +1,130 @@
+"""The closed loop with no broker: the daemon's own point tables and controllers, at full speed."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from agc.compliance.cps1 import cps1_pct
+from agc.control.controller import Controller
+from agc.control.decision import Decision, Status
+from agc.control.points import Instant, PointTable
+from agc.model.arrays import Floats
+from agc.model.system import Mode, System
+from agc.wire.outputs import EPOCH, setpoint_lifetime_s
+from simulator.simulation import Simulation
+
+
+def cycle_count(system: System, duration_s: float) -> int:
+    return max(math.ceil(duration_s / system.cycle_s - 1e-9), 1)
+
+
+def closed_loop(simulation: Simulation) -> Iterator[list[Decision]]:
+    """Yields each cycle's decisions while the plant still stands at that cycle's time."""
+    system = simulation.system
+    areas = {a.name: (PointTable(system, a.name), Controller(system, a.name)) for a in system.areas}
+    lifetime_s = setpoint_lifetime_s(system)
+    while True:
+        now = Instant(simulation.plant.ts, simulation.plant.ts)
+        decisions = []
+        for name, (points, controller) in areas.items():
+            for point, reading in simulation.telemetry[name]:
+                points.update(point, reading, now)
+            decisions.append(decision := controller.step(points.freeze(now)))
+            for unit, mw in decision.setpoints_mw.items():
+                simulation.command(unit, mw, now.unix_s + lifetime_s, EPOCH)
+        yield decisions
+        simulation.advance()
+
+
+@dataclass(frozen=True)
+class Score:
+    ace_rms_mw: float
+    ace_max_mw: float
+    cps1_pct: float | None
+    travel_mw_per_h: float
+    cost: float | None
+    """Over the whole run."""
+    mean_load_mw: float
+    frequency_min_hz: float
+    frequency_max_hz: float
+    holding_s: float
+
+
+class Recording:
+    """The plant's true values, a row for each cycle. A faulty meter cannot flatter them."""
+
+    def __init__(self, simulation: Simulation, cycles: int) -> None:
+        self._plant, self.system = simulation.plant, simulation.system
+        areas, units = len(self.system.areas), len(self.system.units)
+        self.count = 0
+        self.ts = np.zeros(cycles)
+        self.frequency_hz, self.export_mw, self.load_mw, self.price = np.zeros((4, cycles, areas))
+        self.holding = np.zeros((cycles, areas), dtype=bool)
+        self.output_mw, self.setpoint_mw = np.zeros((2, cycles, units))
+        self.online = np.zeros((cycles, units), dtype=bool)
+
+    def add(self, decisions: list[Decision]) -> None:
+        plant, row = self._plant, self.count
+        self.ts[row] = plant.ts
+        self.frequency_hz[row], self.export_mw[row] = plant.frequency_hz(), plant.exports_mw()
+        self.load_mw[row] = plant.load_mw
+        self.output_mw[row], self.online[row] = plant.machines.output_mw, plant.machines.online
+        self.price[row] = [math.nan if d.price is None else d.price for d in decisions]
+        self.holding[row] = [d.status is not Status.CONTROLLING for d in decisions]
+        sent_mw = {unit: mw for d in decisions for unit, mw in d.setpoints_mw.items()}
+        self.setpoint_mw[row] = [sent_mw.get(unit.name, math.nan) for unit in self.system.units]
+        self.count += 1
+
+    def ace_mw(self, index: int) -> Floats:
+        """Worked out here from the definition, so that the controller does not mark itself."""
+        area = self.system.areas[index]
+        tie_mw = self.export_mw[:, index] - area.scheduled_interchange_mw
+        error_hz = self.frequency_hz[:, index] - self.system.nominal_hz
+        bias_mw = -10 * area.bias_mw_per_tenth_hz * error_hz
+        return {Mode.FLAT_FREQUENCY: bias_mw, Mode.FLAT_TIE_LINE: tie_mw}.get(
+            area.mode, tie_mw + bias_mw
+        )
+
+    def score(self, index: int) -> Score:
+        system, ace_mw = self.system, self.ace_mw(index)
+        own = np.flatnonzero(self._plant.area_of_unit == index)
+        frequency_hz = self.frequency_hz[:, index]
+        bias = system.areas[index].bias_mw_per_tenth_hz
+        error_hz = frequency_hz - system.nominal_hz
+        travel_mw = np.nansum(np.abs(np.diff(self.setpoint_mw[:, own], axis=0)))
+        return Score(
+            ace_rms_mw=float(np.sqrt(np.mean(ace_mw**2))),
+            ace_max_mw=float(np.abs(ace_mw).max()),
+            cps1_pct=cps1_pct(self.ts, ace_mw, error_hz, bias, system.epsilon1_hz),
+            travel_mw_per_h=float(travel_mw) / (self.count * system.cycle_s / 3600),
+            cost=self._cost(own.tolist()),
+            mean_load_mw=float(self.load_mw[:, index].mean()),
+            frequency_min_hz=float(frequency_hz.min()),
+            frequency_max_hz=float(frequency_hz.max()),
+            holding_s=float(self.holding[:, index].sum()) * system.cycle_s,
+        )
+
+    def _cost(self, units: list[int]) -> float | None:
+        total_per_h = 0.0
+        for index in units:
+            unit = self.system.units[index]
+            if unit.cost:
+                total_per_h += sum(
+                    map(unit.cost, self.output_mw[self.online[:, index], index].tolist())
+                )
+            elif unit.kind.needs_curve:
+                return None
+        return total_per_h * self.system.cycle_s / 3600
+
+
+def run_study(
+    simulation: Simulation, duration_s: float, on_cycle: Callable[[], None] = lambda: None
+) -> Recording:
+    cycles = cycle_count(simulation.system, duration_s)
+    recording = Recording(simulation, cycles)
+    for _, decisions in zip(range(cycles), closed_loop(simulation), strict=False):
+        recording.add(decisions)
+        on_cycle()
+    return recording
