@@ -36,11 +36,17 @@ class Grid:
         self._closed = np.ones(len(ends), dtype=bool)
         self._state = np.zeros(2 * count)  # Angles in rad, then frequency errors in Hz.
         self._state[:count] = np.linalg.lstsq(self._laplacian(), exports_mw, rcond=None)[0]
+        self._previous_hz = self.frequency_error_hz
         self.set_stored_energy(stored_mw_s)
 
     @property
     def frequency_error_hz(self) -> Floats:
         return self._state[self._count :]
+
+    def error_at_mid_step_hz(self) -> Floats:
+        """Extrapolated, so that stepping machines and grid in turn adds no delay to governors."""
+        error_hz: Floats = 1.5 * self.frequency_error_hz - 0.5 * self._previous_hz
+        return error_hz
 
     def flows_mw(self) -> Floats:
         angles = self._state[: self._count] + DAMPER_S * 2 * np.pi * self.frequency_error_hz
@@ -51,6 +57,7 @@ class Grid:
         return self._incidence.T @ self.flows_mw()
 
     def step(self, surplus_mw: Floats) -> None:
+        self._previous_hz = self.frequency_error_hz
         self._state = self._transition @ self._state + self._response @ surplus_mw
 
     def set_stored_energy(self, stored_mw_s: Floats) -> None:

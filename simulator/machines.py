@@ -19,16 +19,20 @@ _TAPER_H = 1 / 60
 
 
 class _Blocks:
-    """One lead-lag for each unit, exact for an input that is constant over the step."""
+    """A lead-lag for each unit. It gives the exact mean output for an input held over the step."""
 
     def __init__(self, blocks: Sequence[LeadLag], step_s: float, start: Floats) -> None:
-        self._prompt = np.array([block.prompt_share for block in blocks])
-        self._gain = -np.expm1([-step_s / max(block.lag_s, 1e-9) for block in blocks])
+        steps = np.array([step_s / max(block.lag_s, 1e-9) for block in blocks])
+        self._closes = -np.expm1(-steps)
+        self._withheld = (
+            np.array([1 - block.prompt_share for block in blocks]) * self._closes / steps
+        )
         self.state: Floats = start.copy()
 
     def step(self, signal: Floats) -> Floats:
-        self.state += self._gain * (signal - self.state)
-        output: Floats = self.state + self._prompt * (signal - self.state)
+        gap = signal - self.state
+        self.state += self._closes * gap
+        output: Floats = signal - self._withheld * gap
         return output
 
 
@@ -38,8 +42,8 @@ class Machines:
     ) -> None:
         pairs = list(zip(units, dynamics, strict=True))
         self._step_h = step_s / 3600
-        self._min_mw = np.array([unit.min_mw for unit in units])
-        self._max_mw = np.array([unit.max_mw for unit in units])
+        self._min_mw = np.array([unit.min_mw for unit in units], dtype=float)
+        self._max_mw = np.array([unit.max_mw for unit in units], dtype=float)
         self._ramp_mw = np.array([d.ramp_mw_per_min / 60 * step_s for d in dynamics])
         self._dead_band_hz = np.array([d.dead_band_hz for d in dynamics])
         # 1/R: a droop of 5% moves the whole rating for 5% of nominal frequency.

@@ -88,7 +88,7 @@ class Plant:
         for _ in range(round(seconds / self.step_s)):
             while self._events and self._events[0].at_s <= self.elapsed_s:
                 self._apply(self._events.popleft())
-            error_hz = self.grid.frequency_error_hz
+            error_hz = self.grid.error_at_mid_step_hz()
             self.machines.step(error_hz[self.area_of_unit])
             damped_mw = (
                 self.load_mw + np.abs(self.load_mw) * self._damping_per_hz * error_hz[:count]

@@ -65,10 +65,9 @@ class View:
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
     def _keep_event(self, _logger: object, _level: str, event: EventDict) -> str:
-        details = [
-            event[key] for key in ("area", "source", "reason", "code", "subject") if key in event
-        ]
-        text = event.get("text") or " ".join([f"{event['event']}:", *map(str, details)])
+        subject = event.get("source") or event.get("subject") or event.get("area")
+        details = [str(d) for d in (subject, event.get("reason") or event.get("code")) if d]
+        text = str(event.get("text") or ": ".join([event["event"], *details]))
         if "text" in event or details:
             self._events.append(f"{self._clock()}  {text}")
         if "exception" in event:
@@ -87,12 +86,12 @@ class View:
         trend = self._trend(frequency, self._plant.system.nominal_hz, max(span_hz, 0.05), width)
         now = f"{self._clock()}  {figure(frequency[-1], '.3f'):>7} Hz  last 10 min "
         areas = self._areas(history)
-        used = len(top) + 1 + (areas.row_count + 2) + 2 + _EVENT_LINES + 1
+        used = len(top) + 1 + (areas.row_count + 2) + 2 + _EVENT_LINES
         return Group(
             *top,
             Text.assemble((now, "bold"), trend, no_wrap=True),
             areas,
-            self._units(history[-1], max(self._console.height - used, 3)),
+            self._units(history[0], history[-1], max(self._console.height - used, 3)),
             *(Text(line, no_wrap=True, style="yellow") for line in events),
         )
 
@@ -100,6 +99,7 @@ class View:
         areas = table(
             "Area", "Status", "Export", "Sched.", "Lambda", "ACE MW", "ACE trend", text_columns=2
         )
+        areas.columns[-1].justify = "left"
         width = max(min(self._console.width - 62, 60), 9)
         span_mw = max(abs(d.ace_mw or 0) for cycle in history for d in cycle)
         for index, now in enumerate(history[-1][: max(self._console.height // 4, 3)]):
@@ -116,13 +116,13 @@ class View:
             )
         return areas
 
-    def _units(self, decisions: list[Decision], rows: int) -> Table:
+    def _units(self, earlier: list[Decision], decisions: list[Decision], rows: int) -> Table:
         by_area = {decision.area: decision for decision in decisions}
         units = list(self._plant.system.units)
         heading = "Unit"
         if len(units) > rows:
             # Those that have tripped or moved furthest in the last ten minutes.
-            then_mw = {n: mw for d in self._history[0] for n, mw in d.setpoints_mw.items()}
+            then_mw = {n: mw for d in earlier for n, mw in d.setpoints_mw.items()}
             now_mw = {n: mw for d in decisions for n, mw in d.setpoints_mw.items()}
             moved = sorted(
                 units, key=lambda u: -abs(now_mw.get(u.name, 0) - then_mw.get(u.name, 0))
@@ -130,6 +130,7 @@ class View:
             heading = f"Unit ({rows} of {len(units)})"
             units = [unit for unit in units if unit in moved[:rows]]
         result = table(heading, "Area", "Kind", "Output", "Setpoint", "Min to max", text_columns=3)
+        result.columns[-1].justify = "left"
         for unit in units:
             decision = by_area[unit.area]
             mw, setpoint_mw = (

@@ -53,6 +53,8 @@ class PointTable:
         # Older by both clocks: after the system clock steps back, new readings have a lower ts.
         held = self._entries.get(point)
         if held and ts < held.taken.unix_s and taken.monotonic_s < held.taken.monotonic_s:
+            if held.reading.ts is None:  # Newer only by our own stamp, so no fault of the source.
+                return None
             return Rejection("out_of_order", "a newer reading has already arrived")
         self._entries[point] = _Entry(reading, taken)
         self._last_refusal.pop(point, None)

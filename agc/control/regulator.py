@@ -34,7 +34,10 @@ class PiRegulator:
             if integral_mw * self._unsent_mw > 0:
                 integral_mw = 0.0  # Anti-windup: the units already move as fast as they can.
             else:
-                self._unsent_mw = 0.0  # ACE has turned, so the backlog is no longer wanted.
+                # ACE has turned, so that much of the backlog is no longer wanted. No more than
+                # that goes, or a little noise could cancel the pick-up after a trip.
+                unwanted_mw = min(abs(self._filtered_mw), abs(self._unsent_mw))
+                self._unsent_mw -= math.copysign(unwanted_mw, self._unsent_mw)
         self._unsent_mw += known_change_mw + integral_mw - tuning.gain * change_mw
         return self._unsent_mw
 

@@ -46,8 +46,8 @@ def _fill(
         prices: Floats = polyval(start_mw + fills_mw, slopes, tensor=False)
         return prices
 
-    width_mw = end_mw - start_mw
-    opens, closes = incremental(0 * width_mw), incremental(width_mw)
+    width_mw: Floats = end_mw - start_mw
+    opens, closes = incremental(np.zeros_like(width_mw)), incremental(width_mw)
     fills_mw, price = _fill_straight(width_mw, opens, closes, amount_mw)
     if not slopes[2:].any():
         return fills_mw, price

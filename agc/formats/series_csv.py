@@ -26,12 +26,15 @@ class Series:
 
 def read_series(path: Path, names: Sequence[str], findings: Findings) -> Series:
     """Every column but `time` must be one of `names`, in any letter case."""
-    (header_line, header), *rows = _rows_from_header(path, read_text(path, findings))
+    delimiter, table = _rows_from_header(path, read_text(path, findings))
+    (header_line, header), *rows = table
     time_column = [cell.casefold() for cell in header].index("time")
     columns = _match_columns(header, time_column, names, f"{path}:{header_line}", findings)
     if not rows:
         findings.fault(str(path), "there are no rows below the header", "add some")
     marks = _decimal_marks([cells[c] for _, cells in rows for c in columns if c < len(cells)])
+    if not marks and delimiter != ";":
+        marks = {"."} if all("," not in "".join(cells) for _, cells in rows) else set()
 
     times: list[float] = []
     values: list[list[float]] = []
@@ -61,14 +64,14 @@ def read_series(path: Path, names: Sequence[str], findings: Findings) -> Series:
     return Series(np.array(times), dict(zip(columns.values(), np.array(values).T, strict=True)))
 
 
-def _rows_from_header(path: Path, text: str) -> list[_Row]:
-    """The header and the rows below it, with no title, comments or empty cells at the end."""
+def _rows_from_header(path: Path, text: str) -> tuple[str, list[_Row]]:
+    """The delimiter, and the rows from the header on, without comments or trailing empty cells."""
     lines = text.split("\n")
     for start, line in enumerate(lines):
         for delimiter in ",;\t|":
             cells = [cell.strip(" \t\"'").casefold() for cell in line.split(delimiter)]
             if "time" in cells and sum(map(bool, cells)) > 1:
-                return _split(path, lines, start, delimiter)
+                return delimiter, _split(path, lines, start, delimiter)
     raise InputError(Fault(str(path), "no header has a time column", "start with time,NAME,..."))
 
 
@@ -115,8 +118,9 @@ def _decimal_marks(cells: list[str]) -> set[str]:
 
 
 def _number(cell: str, decimal_marks: set[str], place: str, findings: Findings) -> float:
-    if "," in cell and len(decimal_marks) != 1:
-        findings.fault(place, f'the comma in "{cell}" is ambiguous', "write numbers like 1234.5")
+    if len(decimal_marks) != 1 and ("," in cell or _GROUPED.fullmatch(cell)):
+        cause = f'the {"comma" if "," in cell else "point"} in "{cell}" is ambiguous'
+        findings.fault(place, cause, "write numbers like 1234.5, with no thousands separator")
         return math.nan
     decimal, grouping = (",", ".") if decimal_marks == {","} else (".", ",")
     text = cell.replace("\u2212", "-")
