@@ -1,0 +1,59 @@
+import time
+
+import pytest
+from ruamel.yaml import YAML
+
+from tests.support.client import Client
+from tests.support.outside import ROOT
+from tests.support.processes import Mosquitto, eventually
+
+
+def test_lockstep_waits_for_a_daemon_that_starts_later_and_controls_one_area(agc, broker):
+    common = ["three-area", "--broker", broker.url, "--clock", "mqtt"]
+    plant = agc("simulate", *common, "--duration", 100)
+    eventually(lambda: plant.logged("connected"))
+    daemon = agc("run", *common, "--area", "north")
+    assert plant.wait() == 0
+    assert plant.logged("going on without")[0]["areas"] == ["centre", "south"]
+    assert plant.logged("stopped")[0]["simulated_s"] == 100
+    assert daemon.metric("agc_status", area="north", status="controlling") == 1
+
+
+def test_in_real_time_plants_obey_any_client_by_expires_and_epoch(agc, broker):
+    with Client(broker.port) as client:
+        plant = agc("simulate", "island", "--broker", broker.url, "--speed", 100)
+        assert client.next("agc/island/telemetry")["ts"] == pytest.approx(time.time(), abs=60)
+        topic, later = "agc/island/setpoint/headland", time.time() + 600
+        client.send(topic, {"mw": 0.5, "expires": later, "epoch": 2})
+        client.send(topic, {"mw": 1.5, "expires": later, "epoch": 1})
+        client.send(topic, {"mw": 1.5, "expires": later - 1200, "epoch": 2})
+        client.send(topic, b"junk")
+
+        def curtailed():
+            return (
+                client.next("agc/island/telemetry")["unit"].get("headland", {"mw": 9})["mw"] < 0.51
+            )
+
+        eventually(curtailed)
+    plant.process.terminate()
+    assert plant.wait() == 0
+    assert plant.logged("stopped")[0]["ignored_setpoints"] == 2
+
+
+def test_the_compose_services_work_as_plain_processes(agc, tmp_path):
+    services = YAML(typ="safe").load(ROOT / "deploy/compose.yaml")["services"]
+    broker = Mosquitto(tmp_path)
+    config = (ROOT / "deploy/mosquitto.conf").read_text()
+    assert "listener 1883\n" in config
+    broker.settings = config.replace("listener 1883", "listener {port} 127.0.0.1")
+    with broker.stack:
+        broker.start()
+        daemon, _ = (
+            agc(
+                *services[name]["command"],
+                **{**services[name]["environment"], "AGC_BROKER": broker.url},
+            )
+            for name in ("daemon", "simulator")
+        )
+        eventually(lambda: daemon.metric("agc_status", area="south", status="controlling"))
+        assert daemon.get("healthz") == (200, "ok\n")

@@ -1,0 +1,78 @@
+"""The same defaults on unlike systems, and through the events of a scenario."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from agc.formats.load import load_system
+from benchmarks.data import RTS_GMLC
+from benchmarks.regulation import load_step_error_pct
+from simulator.scenario_file import load_scenario
+from simulator.simulation import Simulation
+from simulator.study import run_study
+from tests.support.outside import shared
+from tests.support.systems import ONE_AREA, QUIET
+
+
+@pytest.mark.parametrize("dead_band_hz", [0, 0.036])
+@pytest.mark.parametrize("path", ["three-area", "island", RTS_GMLC], ids=["three", "island", "rts"])
+def test_a_load_step_is_cleared_with_or_without_a_dead_band(path, dead_band_hz):
+    assert load_step_error_pct(load_system(path), dead_band_hz) < 0.15
+
+
+def test_without_its_guard_the_island_hunts():
+    assert load_step_error_pct(load_system("island"), 0.036, guard=False) > 0.5
+
+
+@pytest.mark.parametrize("cycle_s", [1, 4, 6])
+def test_other_cycle_times(cycle_s):
+    assert load_step_error_pct(replace(load_system("three-area"), cycle_s=cycle_s), 0.017) < 0.15
+
+
+@pytest.mark.parametrize("mode", ["tie_line_bias", "flat_tie_line"])
+def test_a_small_area_of_a_large_interconnection_takes_back_its_own_load(
+    system_from, scenario_from, mode
+):
+    text = ONE_AREA.replace("frequency_meters", f'mode = "{mode}"\n#').replace("= -100", "= -30")
+    step = 'load = {mw = 100, random_pct = 0}\nevent = [{at_s = 10, kind = "load_step", mw = 20}]'
+    system = system_from(text)
+    recording = run_study(Simulation(system, scenario_from(step + QUIET, system)), 1200)
+    assert recording.output_mw[-1] == pytest.approx([410, 210], abs=0.1)
+    assert recording.export_mw[-1, 0] == pytest.approx(500, abs=0.1)
+
+
+def test_the_demo_scenario():
+    system = load_system("three-area")
+    recording = run_study(Simulation(system, load_scenario("unit-trip", system)), 1200)
+    elapsed_s, ace_mw = recording.ts - recording.ts[0], recording.ace_mw(1)
+    assert ace_mw.min() < -100
+    assert np.abs(ace_mw[(elapsed_s > 300) & (elapsed_s < 600)]).max() < 12
+    held = recording.holding[:, 0]
+    assert (elapsed_s[held].min(), elapsed_s[held].max()) == pytest.approx((1010, 1090), abs=2)
+    assert not np.ptp(recording.setpoint_mw[held][:, :3], axis=0).any()
+    assert not recording.holding[:, 1:].any()
+
+
+def test_scores_of_a_run_that_can_be_worked_out_by_hand(system_from, scenario_from):
+    system = system_from(ONE_AREA)
+    text = "load = {mw = 100, random_pct = 0}\nall_units.response_s = 20\n"
+    rest = run_study(Simulation(system, scenario_from(text + QUIET, system)), 900).score(0)
+    assert (rest.cost, rest.ace_rms_mw, rest.cps1_pct) == pytest.approx(
+        (8800 / 4, 0, 200), abs=1e-6
+    )
+    text += "unit.fast.start_mw = 210"
+    trading = run_study(Simulation(system, scenario_from(text + QUIET, system)), 900).score(0)
+    assert trading.travel_mw_per_h == pytest.approx(2 * 10 * 4, rel=0.05)
+
+
+def test_rts_gmlc_through_a_summer_afternoon(scenario_from):
+    system, profile = load_system(RTS_GMLC), shared("data/rts-gmlc/load-5min.csv")
+    scenario = scenario_from(f"start = 2020-07-20T12:00:00Z\nload.profile = '{profile}'", system)
+    recording = run_study(Simulation(system, scenario), 6 * 3600)
+    assert recording.load_mw[7200] == pytest.approx([2267.3, 2833.4, 2204.1], rel=0.01)
+    for index in range(3):
+        score = recording.score(index)
+        assert score.cps1_pct > 100
+        assert score.ace_rms_mw < 0.005 * score.mean_load_mw
+        assert score.holding_s == 0

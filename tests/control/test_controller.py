@@ -1,0 +1,205 @@
+import math
+
+import numpy as np
+import pytest
+
+from agc.control.controller import Controller
+from agc.control.decision import Status
+from agc.control.points import Instant, PointTable
+from agc.control.scan import Measures, Point, Quality, Reading
+from tests.support.systems import ONE_AREA
+
+BAD = Reading(60.0, quality=Quality.BAD)
+POINTS = {
+    "f1": Point(Measures.FREQUENCY, "f1"),
+    "f2": Point(Measures.FREQUENCY, "f2"),
+    "t": Point(Measures.TIE, "t"),
+    "slow": Point(Measures.UNIT, "slow"),
+    "fast": Point(Measures.UNIT, "fast"),
+}
+
+
+class Rig:
+    """An open loop: readings stay as last given, and None stops one from being sent."""
+
+    def __init__(self, system):
+        self.table, self.controller = PointTable(system, "a"), Controller(system, "a")
+        self.readings = {"f1": 60.0, "t": 500.0, "slow": 400.0, "fast": 200.0}
+        self.ts = 0.0
+
+    def step(self, cycles=1, after_s=2, connected=True, **changes):
+        self.readings |= changes
+        for _ in range(cycles):
+            self.ts += after_s
+            now = Instant(self.ts, self.ts)
+            for name, given in self.readings.items():
+                if given is not None:
+                    reading = given if isinstance(given, Reading) else Reading(given)
+                    self.table.update(POINTS[name], reading, now)
+            decision = self.controller.step(self.table.freeze(now, connected=connected))
+        return decision
+
+
+@pytest.fixture
+def rig(system_from):
+    return Rig(system_from(ONE_AREA))
+
+
+def total_mw(decision):
+    return sum(decision.setpoints_mw.values())
+
+
+def test_a_balanced_area_at_least_cost_does_not_move(rig):
+    decision = rig.step(50)
+    assert (decision.status, decision.ace_mw, decision.cycle) == (Status.CONTROLLING, 0, 50)
+    assert decision.setpoints_mw == pytest.approx({"slow": 400, "fast": 200})
+    assert decision.price == pytest.approx(18)
+
+
+def test_control_starts_from_measured_output_and_trades_toward_least_cost_in_balance(rig):
+    assert rig.step(slow=350, fast=250).setpoints_mw == pytest.approx(
+        {"slow": 350.2, "fast": 249.8}
+    )
+    assert rig.step(500).setpoints_mw == pytest.approx({"slow": 400, "fast": 200}, abs=1e-3)
+
+
+def test_a_steady_error_gives_the_textbook_pi_response(system_from):
+    text = ONE_AREA.replace(
+        "frequency_meters", "pi = {gain = 0.2, integral_s = 100, filter_s = 0}\n#"
+    )
+    decision = Rig(system_from(text)).step(50, t=498)
+    assert total_mw(decision) - 600 == pytest.approx(0.2 * 2 + 2 * 100 / 100)
+
+
+def test_the_filter_has_its_time_constant(system_from):
+    text = ONE_AREA.replace(
+        "frequency_meters", "pi = {gain = 1, integral_s = 1e12, filter_s = 10}\n#"
+    )
+    assert total_mw(Rig(system_from(text)).step(5, t=499)) - 600 == pytest.approx(1 - 1 / math.e)
+
+
+@pytest.mark.parametrize("cycles", [40, 3000], ids=["ramp limit", "capacity limit"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_no_wind_up_at_a_limit(rig, cycles, sign):
+    saturated = rig.step(cycles, t=500 - sign * 150)
+    assert sign * (total_mw(rig.step(15, t=500 + sign * 20)) - total_mw(saturated)) < -5
+
+
+def test_an_area_that_is_short_stays_at_full_output_and_says_so(rig):
+    rig.step(3000, t=300)
+    decision = rig.step(20, t=320)
+    assert decision.setpoints_mw == {"slow": 600, "fast": 400}
+    assert "no_room_to_raise" in [alarm.code for alarm in decision.alarms]
+
+
+@pytest.mark.parametrize(("name", "failed"), [("f1", None), ("t", None), ("f1", BAD), ("t", BAD)])
+def test_it_holds_without_vital_data_and_resumes_without_a_bump(rig, name, failed):
+    good = rig.step(10, t=480) and rig.readings[name]
+    held = rig.step(6, **{name: failed})
+    assert (held.status, held.ace_mw) == (Status.HOLDING, None)
+    assert str(POINTS[name]) in held.reason
+    assert rig.step(200).setpoints_mw == held.setpoints_mw
+    resumed = rig.step(**{name: good})
+    assert (resumed.status, resumed.reason) == (Status.CONTROLLING, None)
+    assert 0 < total_mw(resumed) - total_mw(held) <= 2.2 + 1e-9
+
+
+def test_nothing_is_sent_before_the_telemetry_is_good(rig):
+    assert rig.step(t=None).setpoints_mw == {}
+
+
+def test_it_holds_when_no_unit_reports(rig):
+    assert rig.step(slow=None, fast=None).reason == "no unit is online with good telemetry"
+
+
+@pytest.mark.parametrize(("mode", "spare"), [("flat_frequency", "t"), ("flat_tie_line", "f1")])
+def test_a_flat_mode_does_not_need_the_other_signal(system_from, mode, spare):
+    rig = Rig(system_from(ONE_AREA.replace("frequency_meters", f'mode = "{mode}"\n#')))
+    assert rig.step(**{spare: None}).status is Status.CONTROLLING
+
+
+def test_the_second_meter_takes_over(rig):
+    assert rig.step(f2=59.99).frequency_hz == 60
+    assert rig.step(f1=BAD).frequency_hz == 59.99
+
+
+def test_a_silent_unit_is_held_while_the_other_regulates(rig):
+    rig.step()
+    rig.step(6, slow=None)
+    decision = rig.step(20, t=490)
+    assert decision.setpoints_mw["slow"] == pytest.approx(400)
+    assert decision.setpoints_mw["fast"] > 205
+
+
+def test_a_unit_that_reports_late_joins_without_moving_the_total(rig):
+    rig.step(5, slow=None)
+    assert total_mw(rig.step(5, slow=400)) == pytest.approx(600)
+
+
+@pytest.mark.parametrize("noise_mw", [0, 0.1, -0.1])
+def test_a_trip_is_made_good_before_ace_shows_it(rig, noise_mw):
+    rig.step(slow=120, fast=200, t=500 + noise_mw)
+    decision = rig.step(100, slow=Reading(0, online=False), t=500)
+    assert decision.setpoints_mw == pytest.approx({"fast": 320}, abs=0.5)
+    assert ("unit_offline", "slow") in [(alarm.code, alarm.subject) for alarm in decision.alarms]
+
+
+def test_a_unit_below_its_minimum_ramps_in_while_the_other_gives_way(rig):
+    assert rig.step(10, slow=20).setpoints_mw == pytest.approx({"slow": 22, "fast": 198})
+
+
+def test_live_limits_narrow_the_files_and_crossed_ones_hold_the_unit(rig):
+    assert rig.step(200, fast=Reading(200, high_mw=190)).setpoints_mw["fast"] == pytest.approx(190)
+    decision = rig.step(20, t=450, fast=Reading(190, low_mw=300, high_mw=100))
+    assert decision.setpoints_mw["fast"] == pytest.approx(190)
+    assert "unit_limits" in [alarm.code for alarm in decision.alarms]
+
+
+def test_wind_that_reports_no_availability_is_not_counted_on(system_from):
+    rig = Rig(system_from(ONE_AREA.replace('"gas"', '"wind"').replace("[0, 14, 0.01]", "[0]")))
+    assert rig.step(200).setpoints_mw["fast"] == pytest.approx(208)
+
+
+@pytest.mark.parametrize(("cycles", "fast_mw"), [(10, 200), (40, 260)])
+def test_only_a_long_loss_of_the_broker_restarts_from_measured_output(rig, cycles, fast_mw):
+    rig.step()
+    assert rig.step(cycles, connected=False, fast=260).status is Status.HOLDING
+    assert rig.step().setpoints_mw["fast"] == pytest.approx(fast_mw, abs=2)
+
+
+def test_a_schedule_ramps_and_is_fed_forward(rig):
+    rig.step()
+    rig.controller.schedule.ramp_to(530, 60)
+    for cycle in range(1, 31):
+        decision = rig.step(t=500 + cycle)
+        assert decision.scheduled_interchange_mw == pytest.approx(500 + cycle)
+    assert total_mw(decision) == pytest.approx(630)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_setpoints_keep_to_limits_and_ramps_whatever_arrives(rig, seed):
+    rng = np.random.default_rng(seed)
+    limits = {"slow": (100, 600, 0.2), "fast": (50, 400, 2.0)}
+    last, moves = {}, 0
+    for _ in range(1500):
+        name = str(rng.choice(["f1", "t", "t", "slow", "fast"]))
+        value = rng.uniform(59.7, 60.3) if name == "f1" else rng.uniform(0, 700)
+        given = [
+            value,
+            value,
+            value,
+            None,
+            Reading(value, online=False),
+            Reading(value, high_mw=300),
+        ]
+        decision = rig.step(
+            after_s=rng.choice([0, 1, 2, 2, 2, 30]), **{name: given[rng.integers(6)]}
+        )
+        for unit, mw in decision.setpoints_mw.items():
+            low, high, ramp = limits[unit]
+            before = last.get(unit, decision.outputs_mw.get(unit))
+            assert abs(mw - before) <= (ramp + 1e-9 if decision.status is Status.CONTROLLING else 0)
+            assert min(low, before) <= mw <= max(high, before)
+            moves += mw != before
+        last = decision.setpoints_mw
+    assert moves > 300

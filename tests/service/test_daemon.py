@@ -1,0 +1,71 @@
+import time
+
+import pytest
+
+from agc.control.controller import Controller
+from agc.control.decision import Status
+from agc.control.points import Instant
+from agc.errors import InputError
+from agc.formats.load import load_system
+from agc.service.addresses import Address, parse_broker
+from agc.service.daemon import Clock, Daemon
+from agc.wire.topics import Message, Topics
+
+
+def unconnected(clock):
+    return Daemon(
+        load_system("three-area"), ["north", "south"], Address("127.0.0.1", 0), clock, Topics()
+    )
+
+
+def test_an_exception_suspends_only_its_area_and_fails_the_health_check(monkeypatch):
+    step = Controller.step
+
+    def failing_in_the_north(self, scan):
+        decision = step(self, scan)
+        return 1 / 0 if decision.area == "north" else decision
+
+    monkeypatch.setattr(Controller, "step", failing_in_the_north)
+    daemon = unconnected(Clock.MQTT)
+    assert daemon.trouble() is None
+    daemon.receive(Message("agc/clock", b"2"))
+    assert [a.latest.status for a in daemon.areas.values()] == [Status.SUSPENDED, Status.HOLDING]
+    assert daemon.trouble() == "the cycle failed in north"
+
+
+@pytest.mark.parametrize(
+    ("clock", "trouble"), [(Clock.WALL, "no cycle for 30 s"), (Clock.MQTT, None)]
+)
+def test_a_loop_that_has_stopped_keeping_time_is_unhealthy(clock, trouble):
+    daemon = unconnected(clock)
+    daemon._cycle(Instant(0, time.monotonic() - 30))
+    assert daemon.trouble() == trouble
+
+
+def test_another_daemons_area_is_no_fault():
+    daemon = unconnected(Clock.MQTT)
+    daemon.receive(Message("agc/centre/telemetry/frequency/f1", b"60"))
+    assert (daemon.intake.dropped, daemon.intake.accepted) == ({}, 0)
+
+
+@pytest.mark.parametrize(
+    ("url", "address"), [("mqtt://localhost", ("localhost", 1883)), ("mqtt://[::1]:8/", ("::1", 8))]
+)
+def test_broker_addresses(url, address):
+    assert parse_broker(url) == address
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "localhost:1883",
+        "mqtts://localhost",
+        "mqtt://localhost:x",
+        "mqtt://",
+        "mqtt://u:secret@localhost",
+    ],
+)
+def test_bad_broker_addresses_never_echo_a_password(url):
+    with pytest.raises(InputError, match="mqtt://HOST:PORT") as raised:
+        parse_broker(url)
+    assert "secret" not in str(raised.value)
