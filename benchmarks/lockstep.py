@@ -66,9 +66,8 @@ def main() -> None:
                 for _ in range(ROUNDS)
             ]
             ours, echo = (statistics.median(column) for column in zip(*rounds, strict=True))
-            print(
-                f"| {system.name} | {len(system.units)} | {ours:.1f} | {echo:.1f} | {ours / echo:.2f} |"
-            )
+            cells = f"{len(system.units)} | {ours:.1f} | {echo:.1f} | {ours / echo:.2f}"
+            print(f"| {system.name} | {cells} |")
 
 
 if __name__ == "__main__":

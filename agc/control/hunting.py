@@ -9,7 +9,9 @@ import math
 
 BAND_HZ = 0.04
 """Just past the widest usual dead band, 36 mHz."""
-_SWING_HZ = 0.006
+_SWING_HZ = 0.004
+_SMOOTHING_S = 8.0
+"""Swings are looked for in a smoothed signal, so that meter noise is not taken for them."""
 _LONGEST_HALF_PERIOD_S = 100.0
 _BACK_OFF = 0.5
 _LEAST_WEIGHT = 0.08
@@ -25,7 +27,7 @@ class HuntingGuard:
 
     def __init__(self, bias_mw_per_tenth_hz: float) -> None:
         self._mw_per_hz = -10 * bias_mw_per_tenth_hz
-        self._side = 0.0
+        self._smoothed_mw = self._side = 0.0
         self._since_swing_s = math.inf
         self._quick_swings = 0
         self.weight = 1.0
@@ -34,8 +36,9 @@ class HuntingGuard:
         in_band_mw = self._mw_per_hz * min(max(frequency_error_hz, -BAND_HZ), BAND_HZ)
         explained_mw = sorted([0.0, ace_mw, in_band_mw])[1]  # The smaller, if their signs agree.
         self._since_swing_s += step_s
-        if abs(explained_mw) > self._mw_per_hz * _SWING_HZ:
-            self._adapt(math.copysign(1.0, explained_mw), step_s)
+        self._smoothed_mw -= math.expm1(-step_s / _SMOOTHING_S) * (explained_mw - self._smoothed_mw)
+        if abs(self._smoothed_mw) > self._mw_per_hz * _SWING_HZ:
+            self._adapt(math.copysign(1.0, self._smoothed_mw), step_s)
         return ace_mw - (1 - self.weight) * explained_mw
 
     def _adapt(self, side: float, step_s: float) -> None:

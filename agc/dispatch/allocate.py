@@ -46,7 +46,7 @@ def _fill(
         prices: Floats = polyval(start_mw + fills_mw, slopes, tensor=False)
         return prices
 
-    width_mw: Floats = end_mw - start_mw
+    width_mw = np.asarray(end_mw - start_mw, dtype=np.float64)
     opens, closes = incremental(np.zeros_like(width_mw)), incremental(width_mw)
     fills_mw, price = _fill_straight(width_mw, opens, closes, amount_mw)
     if not slopes[2:].any():

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agc.errors import Fault, Findings, InputError, suggest
+from agc.errors import Fault, Findings, InputError, listing, nearest, suggest
 from agc.formats.text import read_text
 from agc.formats.timestamps import NoOffset, unix_seconds
 from agc.model.arrays import Floats
@@ -25,7 +25,7 @@ class Series:
 
 
 def read_series(path: Path, names: Sequence[str], findings: Findings) -> Series:
-    """Every column but `time` must be one of `names`, in any letter case."""
+    """Reads the columns headed by any of `names`, in any letter case."""
     delimiter, table = _rows_from_header(path, read_text(path, findings))
     (header_line, header), *rows = table
     time_column = [cell.casefold() for cell in header].index("time")
@@ -41,7 +41,7 @@ def read_series(path: Path, names: Sequence[str], findings: Findings) -> Series:
     zoneless = False
     for line, cells in rows:
         place = f"{path}:{line}"
-        if len(cells) != len(header):
+        if not max([time_column, *columns]) < len(cells) <= len(header):
             cause = f"the row has {len(cells)} values and the header {len(header)}"
             findings.fault(place, cause, "give a value for each column")
             continue
@@ -102,12 +102,16 @@ def _match_columns(
         name = known.get(cell) or known.get(cell.casefold())
         if index == time_column or not cell:
             continue
-        if name is None:
+        if name is None and nearest(cell, set(names) - set(header)):
             findings.fault(place, f'unknown column "{cell}"', suggest(cell, names))
+        elif name is None:
+            findings.note(f'{place}: ignoring the column "{cell}"')
         elif name in columns.values():
             findings.fault(place, f'column "{cell}" appears twice', "keep one")
         else:
             columns[index] = name
+    if not columns and not findings.faults:
+        findings.fault(place, "no column is a known name", f"head them with {listing(names)}")
     return columns
 
 

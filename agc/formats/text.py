@@ -1,6 +1,7 @@
 """The one place where a file's bytes become text."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -39,8 +40,16 @@ def _decode(data: bytes, path: Path, findings: Findings) -> str | None:
     except UnicodeDecodeError:
         if encoding:
             return None
-    findings.note(f"{path} is not UTF-8: reading it as Windows-1252")
-    return data.decode("cp1252", errors="replace")
+    findings.note(
+        f"{path} is not UTF-8: reading it as Windows-1252, so save it as UTF-8 if names look wrong"
+    )
+    # Only the stray bytes are read that way, since an edited file may hold both encodings.
+    escaped = data.decode("utf-8", errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", _as_windows_1252, escaped)
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from agc.control.hunting import HuntingGuard
@@ -32,3 +33,10 @@ def test_one_overshoot_is_not_hunting():
     guard = HuntingGuard(-100)
     for error_hz in [-0.03] * 20 + [0.01] * 20:
         assert guard.error_mw(1000 * error_hz, error_hz, 2) == 1000 * error_hz
+
+
+def test_meter_noise_is_not_hunting():
+    guard = HuntingGuard(-100)
+    for error_hz in np.random.default_rng(1).normal(0, 0.003, 1800):
+        guard.error_mw(1000 * error_hz, error_hz, 2)
+    assert guard.weight == 1

@@ -15,6 +15,7 @@ CLEAN = "time,north,south\n2020-07-20T12:00:00Z,1459.5,20\n2020-07-20T12:05:00Z,
         CLEAN.replace(",", ";").replace(".", ",").replace("14", "1.4"),
         CLEAN.replace("1459.5", '"1,459.5"'),
         CLEAN.replace(",", "\t"),
+        CLEAN.replace("south", "south,Remarks").replace(",21", ",21,hot"),
         CLEAN.replace(",", " , "),
         CLEAN.replace("\n", ",,\r\n,,\r\n"),
         "Load forecast, July\n\n" + CLEAN.upper(),
@@ -50,6 +51,7 @@ def test_times_with_no_zone_are_announced(write):
         ("time;north\n0;1,459\n", ":2: the comma .* is ambiguous"),
         ("time;north\n0;1.459\n", ":2: the point .* is ambiguous"),
         ("time,north\n", "no rows"),
+        ("time,1,2\n0,5,5\n", "head them with north, south"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named(write, text, words):
