@@ -43,10 +43,9 @@ def _fill(
     """Exact at once where incremental costs are straight; by Newton's method where they curve."""
 
     def incremental(fills_mw: Floats) -> Floats:
-        prices: Floats = polyval(start_mw + fills_mw, slopes, tensor=False)
-        return prices
+        return np.asarray(polyval(start_mw + fills_mw, slopes, tensor=False), dtype=np.float64)
 
-    width_mw = np.asarray(end_mw - start_mw, dtype=np.float64)
+    width_mw = end_mw - start_mw
     opens, closes = incremental(np.zeros_like(width_mw)), incremental(width_mw)
     fills_mw, price = _fill_straight(width_mw, opens, closes, amount_mw)
     if not slopes[2:].any():
