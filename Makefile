@@ -18,7 +18,9 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/hadolint deploy/Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
 
-bench: $(VENV)/.with-test
+bench: $(VENV)/.with-test $(VENV)/.with-bench
+	$(BIN)/python -m benchmarks.dispatch
+	$(BIN)/python -m benchmarks.search
 	$(BIN)/python -m benchmarks.regulation
 	$(BIN)/python -m benchmarks.lockstep
 

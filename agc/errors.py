@@ -23,6 +23,10 @@ class InputError(ValueError):
         self.faults = faults
 
 
+class NoSolution(ArithmeticError):
+    """A solver did not converge."""
+
+
 class Findings:
     """Faults, which stop the run, and notes, which announce what was assumed."""
 

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from agc.dispatch.allocate import allocate
+from agc.dispatch.allocate import Effort, allocate
 from agc.dispatch.fleet import Fleet
 from agc.model.arrays import Floats
 from agc.model.system import OUTSIDE, System, Tie
@@ -21,6 +21,8 @@ _OUTSIDE_TIMES_CAPACITY = 20
 _DISTURBANCE_STEP_S = 0.5
 # Motors keep an area of inverters, or one whose last machine has tripped, from having no mass.
 _LEAST_INERTIA_S = 0.5
+_SETTLING_PASSES = 6
+_SETTLING_EFFORT = Effort(most_nodes=2000)
 
 
 class Plant:
@@ -94,6 +96,8 @@ class Plant:
                 self.load_mw + np.abs(self.load_mw) * self._damping_per_hz * error_hz[:count]
             )
             surplus_mw = self.generation_mw() - damped_mw
+            if self.system.losses:
+                surplus_mw -= self._losses_mw(self.machines.output_mw)
             if self._outside:
                 beyond_mw = self._outside.surplus_mw(error_hz[-1], self.grid.exports_mw()[-1])
                 surplus_mw = np.append(surplus_mw, beyond_mw)
@@ -126,23 +130,37 @@ class Plant:
 
     def _settle(self, starts_mw: list[float | None], exports_mw: list[float]) -> None:
         system, outputs_mw = self.system, np.zeros(len(starts_mw))
-        high_mw = np.maximum(self.machines.high_mw, self._min_mw)
-        low_mw = np.maximum(self.machines.low_mw, self._min_mw)
+        high_mw = self.machines.high_mw.copy()
+        low_mw = np.minimum(np.maximum(self.machines.low_mw, self._min_mw), high_mw)
         for index, start_mw in enumerate(starts_mw):
             if start_mw is not None:
                 low_mw[index] = high_mw[index] = start_mw
-        for index, area in enumerate(system.areas):
-            own = self.area_of_unit == index
-            fleet = Fleet(system.units_in(area.name), system.objective)
-            demand_mw = self.load_mw[index] + exports_mw[index]
-            allocation = allocate(fleet, demand_mw, low_mw[own], high_mw[own])
-            outputs_mw[own] = allocation.mw
-            if abs(short_mw := allocation.shortfall_mw) > 1e-6:
-                way = "more than its units can give" if short_mw > 0 else "below its units' minimum"
-                self.notes.append(
-                    f"area {area.name} starts with a demand {abs(short_mw):.4g} MW {way}"
-                )
+        fleets = [Fleet(system.units_in(area.name), system.objective) for area in system.areas]
+        # Each area's losses depend a little on the others' outputs, so a few passes are made.
+        for _ in range(_SETTLING_PASSES if system.losses else 1):
+            self.notes.clear()
+            for index, (area, fleet) in enumerate(zip(system.areas, fleets, strict=True)):
+                own, losses = self.area_of_unit == index, system.losses_in(area.name)
+                demand_mw = self.load_mw[index] + exports_mw[index]
+                if losses:
+                    demand_mw += self._losses_mw(outputs_mw)[index] - losses.at(outputs_mw[own])[0]
+                limits_mw = low_mw[own], high_mw[own]
+                problem = fleet.problem(demand_mw, limits_mw, losses, area.spinning_reserve_mw)
+                outputs_mw[own], _, short_mw, *_ = allocate(fleet, problem, _SETTLING_EFFORT)
+                if abs(short_mw) > 1e-6:
+                    way = "more" if short_mw > 0 else "less"
+                    self.notes.append(
+                        f"area {area.name} starts with a demand {abs(short_mw):.4g} MW {way} "
+                        "than its units can give"
+                    )
         self.machines.settle_at(outputs_mw)
+
+    def _losses_mw(self, outputs_mw: Floats) -> Floats:
+        """Each unit's terms of the loss formula fall on its own area."""
+        if (formula := self.system.losses) is None:
+            return np.zeros(len(self._area_index))
+        own_mw = outputs_mw * (formula.b @ outputs_mw + formula.b0)
+        return self._by_area(own_mw + formula.b00_mw / len(own_mw))
 
     def _stored_mw_s(self) -> Floats:
         spinning = self._by_area(self.machines.stored_mw_s * self.machines.online)

@@ -40,7 +40,7 @@ class RemotePlant:
         self._answered: set[str] = set()
         self._all_answered = asyncio.Event()
         self._timeline = simulation.scenario.timeline
-        self._throttle = Throttle()
+        self._throttle, self._heard = Throttle(), Throttle(every_s=1)
         # In lockstep a state must not overtake its setpoints, so one filter brings both.
         filters = [topics.setpoint("+", "+"), topics.setpoints("+")]
         self._link = Link(broker, [topics.everything] if self._lockstep else filters, self._receive)
@@ -110,6 +110,11 @@ class RemotePlant:
                 case [area, "setpoints"]:
                     body = _object(decode(message.payload))
                     self._obey(area, _object(body.get("mw")), body)
+                case [_, "telemetry", _, _] if self._simulation.scenario.scada.batched:
+                    # Ours are batches, so this is someone trying a client of their own.
+                    if self._heard.allows("heard"):
+                        text = f"a client sent {message.payload[:40].decode(errors='replace')!r}"
+                        log.info("heard", text=f"{text} to {message.topic[:80]}")
                 case [area, "state"] if area in self._areas and not message.retain:
                     ts = timestamp(_object(decode(message.payload)).get("ts"))
                     self._on_state(area, ts)

@@ -61,6 +61,9 @@ def load_scenario(given: str | Path | None, system: System) -> Scenario:
             scenario, duration_s=float(profile_or_none.ts[-1]) - scenario.start_ts or None
         )
     load = replace(scenario.load, mw=_levels_mw(scenario.load, system, findings))
+    if system.case_loads_mw:  # A case is a snapshot: its Pmax is the wind and sun of the moment.
+        steady = {"available_pct": 100.0, "variability_pct": 0.0}
+        scenario = replace(scenario, all_units={**steady, **scenario.all_units})
     return replace(scenario, load=load, notes=tuple(findings.notes))
 
 

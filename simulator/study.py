@@ -15,6 +15,9 @@ from agc.model.system import Mode, System
 from agc.wire.outputs import EPOCH, setpoint_lifetime_s
 from simulator.simulation import Simulation
 
+_COLLAPSE = 0.05
+"""Generators trip at about this share from nominal frequency. The simulator has no protection."""
+
 
 def cycle_count(system: System, duration_s: float) -> int:
     return max(math.ceil(duration_s / system.cycle_s - 1e-9), 1)
@@ -57,8 +60,10 @@ class Recording:
 
     def __init__(self, simulation: Simulation, cycles: int) -> None:
         self._plant, self.system = simulation.plant, simulation.system
+        self._timeline = simulation.scenario.timeline
         areas, units = len(self.system.areas), len(self.system.units)
         self.count = 0
+        self._first_holds: dict[str, str] = {}
         self.ts = np.zeros(cycles)
         self.frequency_hz, self.export_mw, self.load_mw, self.price = np.zeros((4, cycles, areas))
         self.holding = np.zeros((cycles, areas), dtype=bool)
@@ -75,7 +80,22 @@ class Recording:
         self.holding[row] = [d.status is not Status.CONTROLLING for d in decisions]
         sent_mw = {unit: mw for d in decisions for unit, mw in d.setpoints_mw.items()}
         self.setpoint_mw[row] = [sent_mw.get(unit.name, math.nan) for unit in self.system.units]
+        for decision in decisions:
+            if decision.reason:
+                self._first_holds.setdefault(
+                    decision.area, f"{plant.elapsed_s:g} s: {decision.reason}"
+                )
         self.count += 1
+
+    def remarks(self) -> Iterator[str]:
+        """What a reader of the scores should know."""
+        for area, first in self._first_holds.items():
+            yield f"area {area} first held at {first}"
+        if np.abs(self.frequency_hz / self.system.nominal_hz - 1).max() > _COLLAPSE:
+            yield "frequency went so far that a real system would have collapsed"
+        for happening in self._timeline:
+            if happening.at_s > self.ts[-1] - self.ts[0]:
+                yield f"the run ended before this event at {happening.at_s:g} s: {happening}"
 
     def ace_mw(self, index: int) -> Floats:
         """Worked out here from the definition, so that the controller does not mark itself."""

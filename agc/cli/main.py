@@ -5,10 +5,12 @@ from typing import Annotated
 
 import typer
 
-from agc import __version__
 from agc.cli.broker import broker
 from agc.cli.check import check
+from agc.cli.compare import compare
+from agc.cli.dispatch import dispatch
 from agc.cli.run import run
+from agc.version import __version__
 
 
 def _show_version(wanted: bool) -> None:
@@ -30,7 +32,8 @@ def application() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     added = {entry.name: entry.load() for entry in entry_points(group="agc.commands")}
-    for name, command in {**added, "run": run, "check": check, "broker": broker}.items():
+    own = {command.__name__: command for command in (run, check, dispatch, compare, broker)}
+    for name, command in (added | own).items():
         app.command(name)(command)
     return app
 

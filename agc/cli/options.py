@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from agc.errors import Fault, InputError
+from agc.model.system import Objective
 from agc.service.daemon import Clock
 from agc.wire.topics import Topics
 
@@ -36,6 +37,12 @@ PrefixOption = Annotated[
 LogLevelOption = Annotated[
     LogLevel,
     typer.Option(envvar="AGC_LOG_LEVEL", case_sensitive=False, help="The least that is logged."),
+]
+ObjectiveOption = Annotated[
+    Objective | None, typer.Option(case_sensitive=False, help="By default, the system file's.")
+]
+AreaOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Take this area alone, and not all as one bus.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 

@@ -11,9 +11,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from agc.errors import Findings, InputError
+from agc.errors import Findings, InputError, NoSolution
 
-BAD_INPUT = 2
+NO_SOLUTION, BAD_INPUT = 1, 2
 
 
 @contextlib.contextmanager
@@ -26,6 +26,11 @@ def reporting_faults(as_json: bool = False) -> Iterator[None]:
         if as_json:
             print_json({"ok": False, "faults": [vars(fault) for fault in error.faults]})
         raise typer.Exit(BAD_INPUT) from None
+    except NoSolution as error:
+        print(f"no solution: {error}", file=sys.stderr)
+        if as_json:
+            print_json({"ok": False, "error": str(error)})
+        raise typer.Exit(NO_SOLUTION) from None
 
 
 @contextlib.contextmanager

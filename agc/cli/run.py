@@ -6,7 +6,6 @@ from typing import Annotated
 import structlog
 import typer
 
-from agc import __version__
 from agc.cli.options import (
     BrokerOption,
     ClockOption,
@@ -24,6 +23,7 @@ from agc.service.addresses import DEFAULT_HTTP, Address, parse_broker, parse_lis
 from agc.service.daemon import Clock, Daemon
 from agc.service.logs import configure_logging
 from agc.service.tasks import run_until_signalled
+from agc.version import __version__
 from agc.wire.topics import Topics
 
 log = structlog.get_logger()

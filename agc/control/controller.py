@@ -1,24 +1,28 @@
 """One area's controller. The daemon, studies and tests all drive this same object."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from agc.control.ace import area_control_error_mw
+from agc.control.base_points import BasePoints
 from agc.control.decision import Decision, Status
 from agc.control.hunting import HuntingGuard
 from agc.control.regulator import PiRegulator
 from agc.control.scan import Alarm, Measures, Point, Scan
 from agc.control.schedule import Schedule
-from agc.control.setpoints import next_setpoints_mw
+from agc.control.setpoints import next_setpoints_mw, reach
 from agc.control.units import Roster, UnitTracker
-from agc.dispatch.allocate import allocate
-from agc.dispatch.fleet import Fleet
-from agc.errors import listing
+from agc.errors import NoSolution, listing
 from agc.model.system import Mode, System
+from agc.model.zones import zone_at
 
-RESTART_AFTER_S = 60.0
-"""Plants cut off for longer may have been moved by hand, so control restarts from their output."""
+LONG_HOLD_S = 60.0
+"""After this, what the regulator remembers is out of date. If the plants were cut off for as long,
+they may have been moved by hand, so control restarts from their output."""
+UNCONFIRMED_S = 3.0
+"""How long setpoints may pause for the broker before the area is said to be holding."""
 
 
 class Controller:
@@ -29,44 +33,46 @@ class Controller:
         self._meters = [Point(Measures.FREQUENCY, name) for name in self._area.frequency_meters]
         self._ties = [Point(Measures.TIE, tie.name) for tie in system.ties_of(area)]
         self._ramps_mw_per_s = np.array([unit.ramp_mw_per_min / 60 for unit in self._units])
-        self._fleet = Fleet(self._units, system.objective)
-        self._tracker = UnitTracker(self._units)
+        self._zones = {
+            i: u.forbidden_zones_mw for i, u in enumerate(self._units) if u.forbidden_zones_mw
+        }
+        self._base_points = BasePoints(system, area)
         self._regulator = PiRegulator(self._area.tuning)
-        guarded = self._area.tuning.hunting_guard and self._area.mode is not Mode.FLAT_TIE_LINE
-        self._guard = HuntingGuard(self._area.bias_mw_per_tenth_hz) if guarded else None
         self._cycle = 0
-        self._cut_off_s = 0.0
+        self._held_s = self._cut_off_s = 0.0
         self.schedule = Schedule(self._area.scheduled_interchange_mw)
+        self.restart()
 
     def restart(self) -> None:
-        """Forget the setpoints, so that the next ones start from measured output."""
+        """Forget all but the schedule, so that the next setpoints start from measured output."""
         self._tracker = UnitTracker(self._units)
         self._regulator.reset()
+        self._base_points.reset()
+        guarded = self._area.tuning.hunting_guard and self._area.mode is not Mode.FLAT_TIE_LINE
+        self._guard = HuntingGuard(self._area.bias_mw_per_tenth_hz) if guarded else None
 
     def step(self, scan: Scan) -> Decision:
         self._cycle += 1
-        self._cut_off_s = 0.0 if scan.connected else self._cut_off_s + scan.elapsed_s
-        if self._cut_off_s > RESTART_AFTER_S:
+        delivered = scan.connected and scan.confirmed
+        self._cut_off_s = 0.0 if delivered else self._cut_off_s + scan.elapsed_s
+        if self._cut_off_s > LONG_HOLD_S:
             self.restart()
         schedule_change_mw = self.schedule.advance(scan.elapsed_s)
         roster = self._tracker.muster(scan)
         held = self._observe(scan, roster)
-
-        if held.ace_mw is None or not roster.indices or not scan.connected:
-            self._regulator.reset()
-            return replace(held, reason=self._why_holding(scan, held))
-
-        known_change_mw = roster.tripped_mw
+        self._regulator.feed_forward(roster.lost_mw)
         if self._area.mode is not Mode.FLAT_FREQUENCY:
-            known_change_mw += schedule_change_mw
-        # After a gap, plants still get no more than one cycle's ramp.
-        step_s = min(scan.elapsed_s, self._system.cycle_s)
-        error_mw = held.ace_mw
-        if self._guard and held.frequency_hz is not None:
-            frequency_error_hz = held.frequency_hz - self._system.nominal_hz
-            error_mw = self._guard.error_mw(error_mw, frequency_error_hz, step_s)
-        request_mw = self._regulator.request_mw(error_mw, known_change_mw, step_s)
-        return self._move(held, roster, request_mw, step_s)
+            self._regulator.feed_forward(schedule_change_mw)
+
+        if reason := self._why_hold(scan, held, roster):
+            return self._hold(scan, held, reason)
+        # After a gap, plants still get no more than one cycle's ramp. Until the broker has the last
+        # setpoints they get none, so that no plant ever sees a jump.
+        step_s = min(scan.elapsed_s, self._system.cycle_s) if delivered else 0.0
+        try:
+            return self._move(held, roster, step_s)
+        except NoSolution as error:
+            return self._hold(scan, held, str(error))
 
     def _observe(self, scan: Scan, roster: Roster) -> Decision:
         """The area as measured, with the setpoints where they were."""
@@ -94,11 +100,13 @@ class Controller:
             alarms=(*scan.unusable.values(), *roster.alarms),
         )
 
-    def _why_holding(self, scan: Scan, held: Decision) -> str:
+    def _why_hold(self, scan: Scan, held: Decision, roster: Roster) -> str | None:
         if not scan.connected:
             return "there is no connection to the broker"
+        if self._cut_off_s > UNCONFIRMED_S:
+            return "the broker has not confirmed the last setpoints"
         if held.ace_mw is not None:
-            return "no unit is online with good telemetry"
+            return None if roster.movable else "no unit is online with good telemetry"
         vital = []
         if held.frequency_hz is None and self._area.mode is not Mode.FLAT_TIE_LINE:
             vital += self._meters
@@ -106,38 +114,74 @@ class Controller:
             vital += self._ties
         return listing(scan.unusable[point].text for point in vital if point in scan.unusable)
 
-    def _move(self, held: Decision, roster: Roster, request_mw: float, step_s: float) -> Decision:
-        moving = np.array(roster.indices)
-        last_mw, low_mw, high_mw = np.array([roster.last_mw, roster.low_mw, roster.high_mw])
+    def _hold(self, scan: Scan, held: Decision, reason: str) -> Decision:
+        # Through a short hold the regulator keeps its state, or each would repeat its first kick.
+        self._held_s += scan.elapsed_s
+        if self._held_s > LONG_HOLD_S or not held.setpoints_mw:
+            self._regulator.reset()
+        return replace(
+            held, reason=reason, alarms=(*held.alarms, *self._zone_alarms(held.setpoints_mw))
+        )
 
-        # The other units are pinned at their minimum and added to the demand, so they cancel out.
-        lows_mw, highs_mw = self._fleet.min_mw.copy(), self._fleet.min_mw.copy()
-        lows_mw[moving], highs_mw[moving] = low_mw, high_mw
-        demand_mw = float(last_mw.sum() + lows_mw.sum() - low_mw.sum()) + request_mw
-        allocation = allocate(self._fleet, demand_mw, lows_mw, highs_mw)
-        base_mw = allocation.mw[moving]
+    def _move(self, held: Decision, roster: Roster, step_s: float) -> Decision:
+        self._held_s = 0.0
+        error_mw = ace_mw = held.ace_mw or 0.0
+        if self._guard and held.frequency_hz is not None:
+            error_mw = self._guard.error_mw(
+                ace_mw, held.frequency_hz - self._system.nominal_hz, step_s
+            )
+        request_mw = self._regulator.request_mw(error_mw, step_s)
 
-        ramp_mw = self._ramps_mw_per_s[moving] * step_s
-        sent_mw = next_setpoints_mw(last_mw, base_mw, low_mw, high_mw, ramp_mw, step_s)
+        last_mw, low_mw, high_mw = np.array(
+            [roster.now_mw, roster.low_mw, roster.high_mw], dtype=float
+        )
+        limits_mw = low_mw, high_mw
+        base, reserve_short_mw = self._base_points.compute(
+            last_mw, limits_mw, request_mw, ace_mw, step_s
+        )
+        within = reach(
+            last_mw, base.mw, limits_mw, self._zones, self._ramps_mw_per_s * step_s, request_mw
+        )
+        sent_mw = next_setpoints_mw(last_mw, base.mw, within, request_mw, step_s)
         self._regulator.record_sent(
             moved_mw=float((sent_mw - last_mw).sum()),
             room_down_mw=max(float((sent_mw - low_mw).sum()), 0.0),
             room_up_mw=max(float((high_mw - sent_mw).sum()), 0.0),
         )
 
-        names = [self._units[index].name for index in roster.indices]
-        self._tracker.setpoints_mw.update(zip(names, sent_mw.tolist(), strict=True))
+        sent, bases = sent_mw.tolist(), base.mw.tolist()
+        self._tracker.setpoints_mw.update({name: sent[i] for i, name in roster.movable.items()})
+        stuck_mw = {
+            self._units[i].name: sent[i]
+            for i in self._zones
+            if low_mw[i] == high_mw[i] or sent[i] == bases[i]
+        }
+        alarms = (
+            *self._capacity_alarms(base.shortfall_mw, reserve_short_mw),
+            *self._zone_alarms(stuck_mw),
+        )
         return replace(
             held,
             status=Status.CONTROLLING,
-            price=allocation.price,
+            price=base.price,
             setpoints_mw=dict(self._tracker.setpoints_mw),
-            base_points_mw=dict(zip(names, base_mw.tolist(), strict=True)),
-            alarms=held.alarms + self._capacity_alarms(allocation.shortfall_mw),
+            base_points_mw={name: bases[i] for i, name in roster.movable.items()},
+            alarms=held.alarms + alarms,
         )
 
-    def _capacity_alarms(self, shortfall_mw: float) -> tuple[Alarm, ...]:
-        if abs(shortfall_mw) < 1e-6:
-            return ()
+    def _capacity_alarms(self, shortfall_mw: float, reserve_short_mw: float) -> Iterator[Alarm]:
         name, way = self._area.name, "raise" if shortfall_mw > 0 else "lower"
-        return (Alarm(f"no_room_to_{way}", name, f"area {name} has no more room to {way} output"),)
+        if abs(shortfall_mw) > 1e-6:
+            yield Alarm(f"no_room_to_{way}", name, f"area {name} has no more room to {way} output")
+        if reserve_short_mw:
+            yield Alarm(
+                "reserve_short",
+                name,
+                f"area {name} is {reserve_short_mw:.3g} MW short of spinning reserve",
+            )
+
+    def _zone_alarms(self, still_mw: Mapping[str, float]) -> Iterator[Alarm]:
+        for index, zones in self._zones.items():
+            name = self._units[index].name
+            if name in still_mw and zone_at(zones, still_mw[name]):
+                yield Alarm("unit_in_zone", name, f"unit {name} is held inside a forbidden zone")

@@ -70,14 +70,14 @@ class PointTable:
         self._entries.clear()
         self._frozen_s = None
 
-    def freeze(self, now: Instant, *, connected: bool = True) -> Scan:
+    def freeze(self, now: Instant, *, connected: bool = True, confirmed: bool = True) -> Scan:
         good, unusable = {}, {}
         for point in self._ranges:
             entry = self._entries.get(point)
             if entry is None:
                 code, text = "missing", "has not reported"
             elif now.monotonic_s - entry.taken.monotonic_s > self._stale_s:
-                code, text = "stale", f"is older than {self._stale_s:g} s"
+                code, text = "stale", f"has had no valid reading for {self._stale_s:g} s"
             elif entry.reading.quality is not Quality.GOOD:
                 code, text = "quality", f"is flagged {entry.reading.quality}"
             else:
@@ -88,7 +88,7 @@ class PointTable:
             unusable[point] = Alarm(f"telemetry_{code}", point.name, f"{point} {text}")
         elapsed_s = self._cycle_s if self._frozen_s is None else now.monotonic_s - self._frozen_s
         self._frozen_s = now.monotonic_s
-        return Scan(now.unix_s, elapsed_s, good, unusable, connected)
+        return Scan(now.unix_s, elapsed_s, good, unusable, connected, confirmed)
 
 
 def _plausible_ranges(system: System, area: str) -> Iterator[tuple[Point, tuple[float, float]]]:

@@ -16,14 +16,17 @@ class PiRegulator:
 
     def __init__(self, tuning: Tuning) -> None:
         self._tuning = tuning
-        self._filtered_mw = 0.0
-        self._unsent_mw = 0.0
+        self.reset()
 
     def reset(self) -> None:
-        self._filtered_mw = self._unsent_mw = 0.0
+        self._filtered_mw = self._unsent_mw = self._known_mw = 0.0
 
-    def request_mw(self, ace_mw: float, known_change_mw: float, step_s: float) -> float:
-        """How far the sum of the setpoints should move. `known_change_mw` is fed forward."""
+    def feed_forward(self, change_mw: float) -> None:
+        """A change that is known to be needed before ACE shows it."""
+        self._known_mw += change_mw
+
+    def request_mw(self, ace_mw: float, step_s: float) -> float:
+        """How far the sum of the setpoints should move."""
         tuning = self._tuning
         smoothing = -math.expm1(-step_s / tuning.filter_s) if tuning.filter_s else 1.0
         change_mw = smoothing * (ace_mw - self._filtered_mw)
@@ -38,7 +41,8 @@ class PiRegulator:
                 # that goes, or a little noise could cancel the pick-up after a trip.
                 unwanted_mw = min(abs(self._filtered_mw), abs(self._unsent_mw))
                 self._unsent_mw -= math.copysign(unwanted_mw, self._unsent_mw)
-        self._unsent_mw += known_change_mw + integral_mw - tuning.gain * change_mw
+        self._unsent_mw += self._known_mw + integral_mw - tuning.gain * change_mw
+        self._known_mw = 0.0
         return self._unsent_mw
 
     def record_sent(self, moved_mw: float, room_down_mw: float, room_up_mw: float) -> None:

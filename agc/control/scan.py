@@ -57,3 +57,5 @@ class Scan:
     unusable: Mapping[Point, Alarm]
     connected: bool = True
     """Whether setpoints can reach the plants."""
+    confirmed: bool = True
+    """Whether the last ones are known to have reached the broker."""

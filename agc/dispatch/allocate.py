@@ -1,94 +1,111 @@
-"""Allocation at equal incremental cost: dC_i/dP_i = lambda for every unit not at a limit."""
+"""The allocation: demand first, then regulating margins, then spinning reserve, then least cost."""
 
-from bisect import bisect_left
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polyval
 
+from agc.dispatch.convex import delivered_mw
 from agc.dispatch.fleet import Fleet
+from agc.dispatch.problem import Allocation, Problem
+from agc.dispatch.reserve import solve_with_reserve
+from agc.dispatch.segments import Segments
 from agc.model.arrays import Floats
-
-_MOST_NEWTON_STEPS = 100
-_CONVERGED = 1e-9
-"""A step this small, as a share of the segment's width, ends the iteration."""
+from agc.model.zones import permitted_limits_mw, stretch_around_mw, zone_at
 
 
-@dataclass(frozen=True)
-class Allocation:
-    mw: Floats
-    price: float | None
-    """Lambda; None where no unit can move or there are no costs."""
-    shortfall_mw: float
-    """Demand that the limits leave unmet; negative for a surplus."""
+class Effort(NamedTuple):
+    """When a search of curves that are not convex stops. It counts nodes, so results repeat."""
+
+    relative_gap: float = 1e-7
+    most_nodes: int = 20_000
 
 
-def allocate(fleet: Fleet, demand_mw: float, low_mw: Floats, high_mw: Floats) -> Allocation:
-    """The least-cost outputs between `low_mw` and `high_mw`, which lie inside the units' limits."""
-    levels_mw = np.clip(low_mw[fleet.owner], fleet.from_mw, fleet.to_mw)
-    ends_mw = np.clip(high_mw[fleet.owner], fleet.from_mw, fleet.to_mw)
-    wanted_mw = demand_mw - float(low_mw.sum())
-    amount_mw = min(max(wanted_mw, 0.0), float((high_mw - low_mw).sum()))
-    price = None
-    if (free := ends_mw > levels_mw).any():
-        fills_mw, price = _fill(levels_mw[free], ends_mw[free], fleet.slopes[:, free], amount_mw)
-        levels_mw[free] += fills_mw
-    mw = np.clip(fleet.outputs_mw(levels_mw), low_mw, high_mw)
-    return Allocation(mw, price if fleet.priced else None, wanted_mw - amount_mw)
+THOROUGH = Effort()
 
 
-def _fill(
-    start_mw: Floats, end_mw: Floats, slopes: Floats, amount_mw: float
-) -> tuple[Floats, float]:
-    """Exact at once where incremental costs are straight; by Newton's method where they curve."""
-
-    def incremental(fills_mw: Floats) -> Floats:
-        return np.asarray(polyval(start_mw + fills_mw, slopes, tensor=False), dtype=np.float64)
-
-    width_mw = end_mw - start_mw
-    opens, closes = incremental(np.zeros_like(width_mw)), incremental(width_mw)
-    fills_mw, price = _fill_straight(width_mw, opens, closes, amount_mw)
-    if not slopes[2:].any():
-        return fills_mw, price
-
-    least_bend = 1e-6 * np.maximum(closes - opens, 0.0) / width_mw
-    bends = polyder(slopes)
-    for _ in range(_MOST_NEWTON_STEPS):
-        here = incremental(fills_mw)
-        bend = np.maximum(polyval(start_mw + fills_mw, bends, tensor=False), least_bend)
-        tangent_opens, tangent_closes = here - bend * fills_mw, here + bend * (width_mw - fills_mw)
-        aim_mw, price = _fill_straight(width_mw, tangent_opens, tangent_closes, amount_mw)
-        step_mw = aim_mw - fills_mw
-        descent = float((price - here) @ step_mw)
-        if descent <= 0 or (np.abs(step_mw) <= _CONVERGED * width_mw).all():
-            return aim_mw, price
-        # Halve a step that would run far past the least cost along its own line.
-        while (incremental(fills_mw + step_mw) - price) @ step_mw > descent / 2 > 0:
-            step_mw, descent = step_mw / 2, descent / 2
-        fills_mw = fills_mw + step_mw
-    return fills_mw, price
+def allocate(fleet: Fleet, problem: Problem, effort: Effort = THOROUGH) -> Allocation:
+    if fleet.sampled:
+        return _priced(fleet, _keeping_margins(problem, lambda p: _search(fleet, p, effort)))
+    return _priced(
+        fleet, _keeping_margins(problem, lambda p: solve_with_reserve(fleet.segments, p))
+    )
 
 
-def _fill_straight(
-    width_mw: Floats, opens: Floats, closes: Floats, amount_mw: float
-) -> tuple[Floats, float]:
-    """Each segment's incremental cost runs straight from `opens` to `closes`."""
-    flat = closes <= opens
-    rise = np.where(flat, 1.0, closes - opens)
+class Neighbourhood:
+    """Allocations near a given one: no unit crosses a zone or jumps to another valve loop."""
 
-    def supply_mw(price: float, *, ties: bool = True) -> Floats:
-        share = np.minimum(np.maximum(price - opens, 0.0), rise) / rise
-        return np.where(flat, opens <= price if ties else opens < price, share) * width_mw
+    def __init__(self, fleet: Fleet, anchor_mw: Floats) -> None:
+        self._fleet = fleet
+        self._anchor_mw = anchor_mw.copy()
+        parts = [curve.around(anchor_mw[curve.owner]) for curve in fleet.sampled]
+        self._segments = Segments.joined([fleet.segments, *parts])
 
-    prices = np.unique(np.concatenate([opens, closes])).tolist()
-    index = bisect_left(prices, amount_mw, hi=len(prices) - 1, key=lambda p: supply_mw(p).sum())
-    low = high = prices[index]
-    below, above = supply_mw(high, ties=False), supply_mw(high)
-    if below.sum() > amount_mw:  # Not on a step, so between two of the prices.
-        low = prices[index - 1]
-        below, above = supply_mw(low), below
-    # Supply is linear from `below` to `above`. On a step this shares the load among equal
-    # segments by their width, so they never trade places.
-    gap_mw = float(above.sum() - below.sum())
-    share = min((amount_mw - float(below.sum())) / gap_mw, 1.0) if gap_mw > 0 else 0.0
-    return below + share * (above - below), low + share * (high - low)
+    def allocate(self, problem: Problem) -> Allocation:
+        return _priced(self._fleet, _keeping_margins(self._confined(problem), self._solve))
+
+    def solve(self, problem: Problem) -> Allocation:
+        """With no regard to margins, and with the solver's own price."""
+        return self._solve(self._confined(problem))
+
+    def _solve(self, problem: Problem) -> Allocation:
+        return solve_with_reserve(self._segments, problem)
+
+    def _confined(self, problem: Problem) -> Problem:
+        low_mw, high_mw = problem.low_mw.copy(), problem.high_mw.copy()
+        for curve in self._fleet.sampled:
+            unit, zones = curve.owner, curve.zones
+            low, high = permitted_limits_mw(zones, low_mw[unit], high_mw[unit])
+            mw = min(max(self._anchor_mw[unit], low), high)
+            if zone := zone_at(zones, mw):
+                mw = min(zone, key=lambda edge: abs(edge - mw))
+            bottom, top = stretch_around_mw(zones, mw)
+            low_mw[unit], high_mw[unit] = min(max(low, bottom), high), max(min(high, top), low)
+        preferred_mw = problem.preferred_mw
+        if preferred_mw:
+            preferred_mw = (
+                np.clip(preferred_mw[0], low_mw, high_mw),
+                np.clip(preferred_mw[1], low_mw, high_mw),
+            )
+        return problem._replace(low_mw=low_mw, high_mw=high_mw, preferred_mw=preferred_mw)
+
+
+def _search(fleet: Fleet, problem: Problem, effort: Effort) -> Allocation:
+    from agc.dispatch.search import Search, rank  # Loads SciPy, which is slow to import.
+
+    tolerance = effort.relative_gap * abs(fleet.cost((problem.low_mw + problem.high_mw) / 2))
+    found = Search(fleet.segments, fleet.sampled, problem).run(tolerance, effort.most_nodes)
+    bound = fleet.cost(found.mw) - found.gap
+    for curve in fleet.sampled:
+        # The search's gap is on the sampled curves, which may be a little above the true ones.
+        mw = float(found.mw[curve.owner])
+        if problem.low_mw[curve.owner] < problem.high_mw[curve.owner] and not zone_at(
+            curve.zones, mw
+        ):
+            bound += curve.cost(mw) - curve.curve(mw) - curve.error
+    # The search chose the stretches. Within them, the exact curves give the last digits.
+    polished = Neighbourhood(fleet, found.mw).solve(problem)
+    best = min(polished, found, key=lambda each: rank(each, problem, fleet.cost(each.mw)))
+    return best._replace(gap=max(fleet.cost(best.mw) - bound, 0.0))
+
+
+def _keeping_margins(problem: Problem, solve: Callable[[Problem], Allocation]) -> Allocation:
+    if problem.preferred_mw is None:
+        return solve(problem)
+    low_mw, high_mw = problem.preferred_mw
+    if problem.demand_mw > delivered_mw(high_mw, problem.losses):
+        low_mw, high_mw = high_mw, problem.high_mw
+    elif problem.demand_mw < delivered_mw(low_mw, problem.losses):
+        low_mw, high_mw = problem.low_mw, low_mw
+    allocation = solve(problem._replace(low_mw=low_mw, high_mw=high_mw))
+    # Zones can leave a hole inside the margins that the full limits fill.
+    return solve(problem) if allocation.shortfall_mw else allocation
+
+
+def _priced(fleet: Fleet, allocation: Allocation) -> Allocation:
+    """With plain floats, since NumPy's cannot be written as JSON."""
+    mw, price, *rest = allocation
+    if price is None or not (fleet.priced and math.isfinite(price)):
+        return Allocation(mw, None, *map(float, rest))
+    return Allocation(mw, float(price) - fleet.price_offset, *map(float, rest))

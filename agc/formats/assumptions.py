@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from agc.errors import Findings, listing
+from agc.model.curves import Curve
 from agc.model.system import Kind, Tuning, Unit
 
 RAMP_PCT_PER_MIN = {
@@ -62,3 +63,14 @@ def default_tuning(units: Sequence[Unit]) -> Tuning:
     weighted = sum(mw * unit.response_s for mw, unit in zip(ranges_mw, units, strict=True))
     lag_s = weighted / sum(ranges_mw) if sum(ranges_mw) > 0 else 0.0
     return Tuning(gain=round(min(max(Tuning.gain, 0.65 * lag_s / Tuning.integral_s), 1.0), 2))
+
+
+def announce_concavity(
+    unit: str, what: str, curve: Curve, min_mw: float, max_mw: float, findings: Findings
+) -> None:
+    """It is as often a slip in the data as a property of the plant."""
+    if min_mw < max_mw and (stretch := curve.first_concavity_mw(min_mw, max_mw)):
+        findings.note(
+            f"the incremental {what} of {unit} falls in the segment from {stretch[0]:g} to "
+            f"{stretch[1]:g} MW: dispatching it by search"
+        )

@@ -123,13 +123,16 @@ def _matrix(statement: Statement, name: str, workspace: Workspace, findings: Fin
     lines[-1] = lines[-1][0], lines[-1][1].rpartition("]")[0]
     rows: list[list[float]] = []
     row_lines = workspace.row_lines[name] = []
+    causes: set[str] = set()
     for number, line in lines:
         for text in filter(str.strip, line.split(";")):
             place = f"{workspace.path}:{number}"
             try:
                 row = _row(text, workspace)
             except NotUnderstood as error:
-                findings.fault(place, f"a row of {name} is not numeric ({error})", "correct it")
+                if str(error) not in causes:  # One unknown name can stand in every row.
+                    findings.fault(place, f"a row of {name} is not numeric ({error})", "correct it")
+                causes.add(str(error))
                 continue
             # Cost rows declare their own length, so people leave out the padding.
             if rows and len(row) != len(rows[0]) and not name.endswith("cost"):

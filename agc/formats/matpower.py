@@ -191,7 +191,7 @@ def _schedules_mw(
     share = (sum(loads_mw.values()) - sum(low.values())) / sum(span.values())
     schedules = {area: low[area] + share * span[area] - mw for area, mw in loads_mw.items()}
     findings.note(
-        f"area {listing(stranded)} cannot match its own load: assuming exports of "
-        + listing(f"{mw:.1f} MW from {area}" for area, mw in schedules.items())
+        f"not every area can match its own load ({listing(stranded)}): assuming exports of "
+        + listing((f"{mw:.1f} MW from {area}" for area, mw in schedules.items()), most=30)
     )
     return schedules

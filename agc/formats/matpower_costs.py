@@ -3,6 +3,7 @@
 import numpy as np
 
 from agc.errors import Findings
+from agc.formats.assumptions import announce_concavity
 from agc.formats.matlab import Workspace
 from agc.model.curves import Curve
 
@@ -42,11 +43,5 @@ def read_cost(
         cause = f"the cost points of {name} do not rise in MW"
         findings.fault(place, cause, "give two or more, lowest MW first")
         return None
-    if min_mw < max_mw and (stretch := curve.first_concavity_mw(min_mw, max_mw)):
-        findings.fault(
-            place,
-            f"the incremental cost of {name} falls in the segment from {stretch[0]:g} "
-            f"to {stretch[1]:g} MW",
-            "equal incremental cost needs a convex curve, so correct or smooth that segment",
-        )
+    announce_concavity(name, "cost", curve, min_mw, max_mw, findings)
     return curve

@@ -1,8 +1,5 @@
-"""CSV time series: a `time` column and one column for each name."""
+"""CSV of loads: a time series, or a load-duration curve."""
 
-import csv
-import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from agc.errors import Fault, Findings, InputError, listing, nearest, suggest
-from agc.formats.text import read_text
+from agc.formats.csv_table import CsvTable
 from agc.formats.timestamps import NoOffset, unix_seconds
 from agc.model.arrays import Floats
-
-_Row = tuple[int, list[str]]
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 @dataclass(frozen=True)
@@ -25,116 +19,64 @@ class Series:
 
 
 def read_series(path: Path, names: Sequence[str], findings: Findings) -> Series:
-    """Reads the columns headed by any of `names`, in any letter case."""
-    delimiter, table = _rows_from_header(path, read_text(path, findings))
-    (header_line, header), *rows = table
-    time_column = [cell.casefold() for cell in header].index("time")
-    columns = _match_columns(header, time_column, names, f"{path}:{header_line}", findings)
-    if not rows:
-        findings.fault(str(path), "there are no rows below the header", "add some")
-    marks = _decimal_marks([cells[c] for _, cells in rows for c in columns if c < len(cells)])
-    if not marks and delimiter != ";":
-        marks = {"."} if all("," not in "".join(cells) for _, cells in rows) else set()
-
+    """Reads `time` and the columns headed by any of `names`, in any letter case."""
+    table = CsvTable(path, ["time"], "time,NAME,...", findings)
+    time_column = table.column("time") or 0
+    columns = _match_columns(table, time_column, names, findings)
     times: list[float] = []
     values: list[list[float]] = []
     zoneless = False
-    for line, cells in rows:
-        place = f"{path}:{line}"
-        if not max([time_column, *columns]) < len(cells) <= len(header):
-            cause = f"the row has {len(cells)} values and the header {len(header)}"
-            findings.fault(place, cause, "give a value for each column")
-            continue
+    for row in table.rows:
         try:
-            ts = unix_seconds(cells[time_column])
+            ts = unix_seconds(row.cells[time_column])
         except NoOffset as error:
             ts, zoneless = error.as_utc_s, True
         except ValueError as error:
-            cause = f'cannot read the time "{cells[time_column]}": {error}'
-            findings.fault(place, cause, "write it like 2020-07-20T14:05:00Z, or in seconds")
+            cause = f'cannot read the time "{row.cells[time_column]}": {error}'
+            findings.fault(row.place, cause, "write it like 2020-07-20T14:05:00Z, or in seconds")
             continue
         if times and ts <= times[-1]:
             remedy = "sort the rows, and give UTC offsets if the clocks change"
-            findings.fault(place, "the time is not after the row above", remedy)
+            findings.fault(row.place, "the time is not after the row above", remedy)
         times.append(ts)
-        values.append([_number(cells[column], marks, place, findings) for column in columns])
+        values.append([table.number(row, column) for column in columns])
     findings.raise_faults()
     if zoneless:
         findings.note(f"{path} has times with no UTC offset: reading them as UTC")
     return Series(np.array(times), dict(zip(columns.values(), np.array(values).T, strict=True)))
 
 
-def _rows_from_header(path: Path, text: str) -> tuple[str, list[_Row]]:
-    """The delimiter, and the rows from the header on, without comments or trailing empty cells."""
-    lines = text.split("\n")
-    for start, line in enumerate(lines):
-        for delimiter in ",;\t|":
-            cells = [cell.strip(" \t\"'").casefold() for cell in line.split(delimiter)]
-            if "time" in cells and sum(map(bool, cells)) > 1:
-                return delimiter, _split(path, lines, start, delimiter)
-    raise InputError(Fault(str(path), "no header has a time column", "start with time,NAME,..."))
-
-
-def _split(path: Path, lines: list[str], start: int, delimiter: str) -> list[_Row]:
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells and not cells[0].startswith("#"):
-                rows.append((start + reader.line_num, cells))
-    except csv.Error as error:
-        place = f"{path}:{start + reader.line_num}"
-        raise InputError(Fault(place, f"not valid CSV ({error})", "check the quotes")) from None
-    if not rows or "time" not in [cell.casefold() for cell in rows[0][1]]:
-        raise InputError(Fault(f"{path}:{start + 1}", "cannot read the header", "check its quotes"))
-    return rows
+def read_durations(path: Path, findings: Findings) -> list[tuple[float, float]]:
+    """Each load in MW, with the hours spent at it."""
+    table = CsvTable(path, ["load_mw"], "load_mw,hours", findings)
+    load, hours = table.column("load_mw") or 0, table.column("hours")
+    if hours is None:
+        raise InputError(Fault(table.place, "there is no hours column", "start with load_mw,hours"))
+    levels = [(table.number(row, load), table.number(row, hours)) for row in table.rows]
+    for row, (_, duration_h) in zip(table.rows, levels, strict=True):
+        if duration_h <= 0:
+            findings.fault(row.place, f"hours is {duration_h:g}", "give a number above 0")
+    findings.raise_faults()
+    return levels
 
 
 def _match_columns(
-    header: list[str], time_column: int, names: Sequence[str], place: str, findings: Findings
+    table: CsvTable, time_column: int, names: Sequence[str], findings: Findings
 ) -> dict[int, str]:
     known = {name.casefold(): name for name in names} | {name: name for name in names}
     columns: dict[int, str] = {}
-    for index, cell in enumerate(header):
+    for index, cell in enumerate(table.header):
         name = known.get(cell) or known.get(cell.casefold())
         if index == time_column or not cell:
             continue
-        if name is None and nearest(cell, set(names) - set(header)):
-            findings.fault(place, f'unknown column "{cell}"', suggest(cell, names))
+        if name is None and nearest(cell, set(names) - set(table.header)):
+            findings.fault(table.place, f'unknown column "{cell}"', suggest(cell, names))
         elif name is None:
-            findings.note(f'{place}: ignoring the column "{cell}"')
+            findings.note(f'{table.place}: ignoring the column "{cell}"')
         elif name in columns.values():
-            findings.fault(place, f'column "{cell}" appears twice', "keep one")
+            findings.fault(table.place, f'column "{cell}" appears twice', "keep one")
         else:
             columns[index] = name
     if not columns and not findings.faults:
-        findings.fault(place, "no column is a known name", f"head them with {listing(names)}")
+        findings.fault(table.place, "no column is a known name", f"head them with {listing(names)}")
     return columns
-
-
-def _decimal_marks(cells: list[str]) -> set[str]:
-    """The marks that some cell proves to be decimal. 1,234 alone could be either."""
-    proofs = (re.search(r"([.,])\d*(?:[eE].*)?$", c) for c in cells if not _GROUPED.fullmatch(c))
-    return {found[1] for found in proofs if found}
-
-
-def _number(cell: str, decimal_marks: set[str], place: str, findings: Findings) -> float:
-    if len(decimal_marks) != 1 and ("," in cell or _GROUPED.fullmatch(cell)):
-        cause = f'the {"comma" if "," in cell else "point"} in "{cell}" is ambiguous'
-        findings.fault(place, cause, "write numbers like 1234.5, with no thousands separator")
-        return math.nan
-    decimal, grouping = (",", ".") if decimal_marks == {","} else (".", ",")
-    text = cell.replace("\u2212", "-")
-    separator = rf"[{grouping} '\u202f\u2019]"
-    if re.fullmatch(rf"[-+]?\d{{1,3}}({separator}\d{{3}})+([{decimal}]\d*)?", text):
-        text = re.sub(separator, "", text)
-    try:
-        value = float(text.replace(decimal, "."))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        findings.fault(place, f'"{cell}" is not a number', "give a plain number, such as 1234.5")
-    return value

@@ -1,18 +1,18 @@
 """The TOML system file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from agc.errors import Findings, listing
 from agc.formats.assumptions import default_tuning, estimated_bias
-from agc.formats.toml_table import Table, open_toml
-from agc.formats.unit_toml import read_units
+from agc.formats.losses_toml import read_losses
+from agc.formats.toml_table import Table, open_mapping, open_toml
+from agc.formats.unit_toml import UnitReader
 from agc.model.system import (
     OUTSIDE,
     Area,
-    LossFormula,
     Mode,
-    Objective,
     System,
     Tie,
     Tuning,
@@ -24,10 +24,18 @@ ONLY_AREA = "main"
 
 def read_system_file(path: Path) -> System:
     findings = Findings()
-    top = open_toml(path, findings)
+    return _read_system(open_toml(path, findings), path, findings)
+
+
+def read_system_mapping(values: Mapping[str, Any]) -> System:
+    findings = Findings()
+    return _read_system(open_mapping(values, "system", findings), Path("system"), findings)
+
+
+def _read_system(top: Table, path: Path, findings: Findings) -> System:
     top.allow(
         "name", "nominal_hz", "cycle_s", "stale_s", "epsilon1_hz", "interchange", "objective",
-        "network", "area", "tie", "unit", "losses",
+        "emission_price_per_t", "network", "area", "tie", "unit", "losses",
     )  # fmt: skip
     name = top.text("name", path.stem)
     nominal_hz = top.number("nominal_hz", System.nominal_hz, above=0)
@@ -42,13 +50,12 @@ def read_system_file(path: Path) -> System:
     area_names = [table.name() for table in area_tables] or [ONLY_AREA]
     if top.raw("unit") in (None, []):
         top.missing("unit", "add a [[unit]] table for each generating unit")
-    objective = _read_objective(top, unit_tables, findings)
-    units = read_units(unit_tables, area_names, objective, findings)
+    units, objective = UnitReader(top, path.parent, area_names, findings).read(unit_tables)
     ties = tuple(_read_tie(table, area_names) for table in tie_tables)
     areas = tuple(_read_area(table, units, ties, findings) for table in area_tables)
     for tables in (area_tables, tie_tables, unit_tables):
         _check_unique(tables)
-    losses = _read_losses(top.table("losses"), len(units)) if "losses" in top else None
+    losses = read_losses(top.table("losses"), units, findings) if "losses" in top else None
     if not areas and units and not any(unit.rating_mw for unit in units):
         top.fault("unit", "no unit has any capacity", "give a max_mw above 0")
     findings.raise_faults()
@@ -79,16 +86,6 @@ def _announce_unused(top: Table, path: Path, findings: Findings) -> None:
         if not (path.parent / network).is_file():
             top.fault("network", f'there is no file "{network}"', "give its path from this file")
         findings.note("the network is not used yet: dispatch takes no losses from it")
-    if "losses" in top:
-        findings.note("[losses] is not used yet: dispatch ignores transmission losses")
-
-
-def _read_objective(top: Table, units: Sequence[Table], findings: Findings) -> Objective:
-    only_losses = any("conversion_loss" in u for u in units) and not any("cost" in u for u in units)
-    if only_losses and "objective" not in top:
-        findings.note("no unit has a cost: dispatching for maximum efficiency")
-        return Objective.EFFICIENCY
-    return top.choice("objective", Objective, Objective.COST)
 
 
 def _read_area(
@@ -96,7 +93,7 @@ def _read_area(
 ) -> Area:
     table.allow(
         "name", "bias_mw_per_tenth_hz", "scheduled_interchange_mw", "mode", "frequency_meters",
-        "setpoints", "pi",
+        "setpoints", "spinning_reserve_mw", "pi",
     )  # fmt: skip
     name = table.name()
     if name == OUTSIDE:
@@ -122,6 +119,7 @@ def _read_area(
         bias_mw_per_tenth_hz=bias or estimated_bias(name, own_units, findings),
         scheduled_interchange_mw=table.number("scheduled_interchange_mw", 0.0),
         mode=mode,
+        spinning_reserve_mw=table.number("spinning_reserve_mw", 0.0, least=0),
         frequency_meters=_read_meters(table),
         batch_setpoints=table.choice("setpoints", ("per_unit", "batch"), "per_unit") == "batch",
         tuning=Tuning(
@@ -164,26 +162,6 @@ def _check_unique(tables: Sequence[Table]) -> None:
             if name in seen:
                 table.fault("name", "the name is already taken", "give each its own")
             seen.add(name)
-
-
-def _read_losses(table: Table, count: int) -> LossFormula:
-    table.allow("base_mva", "b", "b0", "b00")
-    base_mva = table.number("base_mva", 1.0, above=0)
-    form = f"{count} rows of {count} numbers, in unit order"
-    b = table.rows("b", count, form)
-    if "b" not in table:
-        table.missing("b", f"give {form}")
-    elif b is not None and len(b) != count:
-        table.fault("b", f"b has {len(b)} rows", f"give {form}")
-    b0 = table.numbers("b0") or [0.0] * count
-    if len(b0) != count:
-        table.fault("b0", f"b0 has {len(b0)} entries", f"give {count}, in unit order")
-    # Per unit: P_L / S = (P / S)' b (P / S) + b0' (P / S) + b00.
-    return LossFormula(
-        b=tuple(tuple(entry / base_mva for entry in row) for row in b or ()),
-        b0=tuple(b0),
-        b00_mw=table.number("b00", 0.0) * base_mva,
-    )
 
 
 def _announce_unbalanced_schedules(

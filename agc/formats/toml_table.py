@@ -7,7 +7,7 @@ recorded faults before it uses anything that it has read.
 import math
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -38,6 +38,19 @@ def open_toml(path: Path, findings: Findings) -> "Table":
     except (ValueError, RecursionError) as error:
         raise InputError(_syntax_fault(path, text, str(error))) from None
     return Table(values, (), "", _Source(path, index_lines(text), findings))
+
+
+def open_mapping(values: Mapping[str, Any], name: str, findings: Findings) -> "Table":
+    return Table(_plain(values), (), "", _Source(Path(name), {}, findings))
+
+
+def _plain(value: Any) -> Any:
+    """Tuples, arrays and NumPy's numbers, as the types that TOML gives."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _syntax_fault(path: Path, text: str, message: str) -> Fault:
@@ -90,6 +103,9 @@ class Table:
             if key not in known:
                 self.fault(key, f'unknown {what} "{key}"', suggest(key, known))
                 self._misspelt.add(nearest(key, known))
+
+    def has_misspelling(self) -> bool:
+        return bool(self._misspelt)
 
     def missing(self, key: str, remedy: str) -> None:
         # A misspelt key is one fault, not two.

@@ -2,97 +2,98 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from pathlib import Path
 
 from agc.errors import Findings
-from agc.formats.assumptions import RESPONSE_S, AssumedRamps
+from agc.formats.assumptions import RESPONSE_S, AssumedRamps, announce_concavity
+from agc.formats.heat_rate_toml import HeatRateReader
 from agc.formats.toml_table import Table
-from agc.model.curves import Curve
+from agc.formats.unit_curves import CURVE_KEYS, read_unit_curves
 from agc.model.system import Kind, Objective, Unit
+from agc.model.zones import Zone
 
-CURVE_KEYS = {Objective.COST: "cost", Objective.EFFICIENCY: "conversion_loss"}
-
-
-def read_units(
-    tables: Sequence[Table], areas: Sequence[str], objective: Objective, findings: Findings
-) -> tuple[Unit, ...]:
-    ramps = AssumedRamps()
-    units = tuple(_read_unit(table, areas, objective, ramps, findings) for table in tables)
-    ramps.announce(findings)
-    return units
+REMEDIES = {
+    Objective.COST: ("cost", "add cost.polynomial = [c0, c1, c2], or a heat rate and a fuel price"),
+    Objective.EFFICIENCY: ("conversion_loss", "add conversion_loss.polynomial, or a heat rate"),
+}
 
 
-def _read_unit(
-    table: Table,
-    areas: Sequence[str],
-    objective: Objective,
-    ramps: AssumedRamps,
-    findings: Findings,
-) -> Unit:
-    table.allow(
-        "name", "area", "kind", "min_mw", "max_mw", "ramp_mw_per_min", "response_s",
-        "cost", "conversion_loss",
-    )  # fmt: skip
-    name = table.name()
-    in_the_only_area = len(areas) == 1 and "area" not in table
-    area = areas[0] if in_the_only_area else table.reference("area", areas, "area")
-    kind = table.choice("kind", Kind, Kind.STEAM)
-    min_mw, max_mw = table.number("min_mw"), table.number("max_mw")
-    if min_mw > max_mw:
-        table.fault("min_mw", f"min_mw {min_mw:g} is above max_mw {max_mw:g}", "correct either")
-    ramp = table.optional_number("ramp_mw_per_min", above=0)
+class UnitReader:
+    def __init__(self, top: Table, folder: Path, areas: Sequence[str], findings: Findings) -> None:
+        self._top, self._areas, self._findings = top, areas, findings
+        self._emission_price_per_t = top.number("emission_price_per_t", 0.0, least=0)
+        self._ramps = AssumedRamps()
+        self._heat_rates = HeatRateReader(folder, findings)
 
-    key = CURVE_KEYS[objective]
-    if key not in table and kind.needs_curve:
-        table.missing(key, f"add {key}.polynomial = [c0, c1, c2] or {key}.points")
-    elif key not in table:
-        role = "is free energy" if kind.follows_weather else "rests at 0 MW and only regulates"
-        findings.note(f"no {key} for {name}: assuming that it {role}")
-    return Unit(
-        name=name,
-        area=area,
-        kind=kind,
-        min_mw=min_mw,
-        max_mw=max_mw,
-        ramp_mw_per_min=ramp or ramps.mw_per_min(name, kind, min_mw, max_mw),
-        response_s=table.number("response_s", RESPONSE_S[kind], least=0),
-        cost=_read_curve(table, "cost", min_mw, max_mw, findings),
-        conversion_loss=_read_curve(table, "conversion_loss", min_mw, max_mw, findings),
-    )
+    def read(self, tables: Sequence[Table]) -> tuple[tuple[Unit, ...], Objective]:
+        units = tuple(map(self._read_unit, tables))
+        self._ramps.announce(self._findings)
+        objective = self._top.choice("objective", Objective, Objective.COST)
+        only_losses = any(u.conversion_loss for u in units) and not any(u.cost for u in units)
+        if only_losses and "objective" not in self._top:
+            self._findings.note("no unit has a cost: dispatching for maximum efficiency")
+            objective = Objective.EFFICIENCY
+        for table, unit in zip(tables, units, strict=True):
+            self._check_curve(table, unit, objective)
+        return units, objective
 
-
-def _read_curve(
-    unit: Table, key: str, min_mw: float, max_mw: float, findings: Findings
-) -> Curve | None:
-    if key not in unit:
-        return None
-    if not isinstance(unit.raw(key), dict):
-        unit.fault(key, f"{key} names no form", f"write {key}.polynomial or {key}.points")
-        return None
-    table = unit.table(key)
-    table.allow("polynomial", "points")
-    if len(table.given()) != 1:
-        table.fault(None, "it needs exactly one form", "give either polynomial or points")
-        return None
-
-    if coefficients := table.numbers("polynomial"):
-        curve = Curve.polynomial(coefficients)
-    elif (points := table.rows("points", 2, "[[mw, value], ...]")) is not None:
-        if len(points) < 2 or any(a[0] >= b[0] for a, b in pairwise(points)):
-            table.fault("points", "points do not rise in MW", "give two or more, lowest MW first")
-            return None
-        if points[0][0] > min_mw or points[-1][0] < max_mw:
-            findings.note(
-                f"the {key} points of {unit.raw('name')} stop short of its limits: "
-                "extending the end segments"
-            )
-        curve = Curve.through(points)
-    else:
-        return None
-
-    if min_mw < max_mw and (stretch := curve.first_concavity_mw(min_mw, max_mw)):
-        table.fault(
-            None,
-            f"the incremental falls in the segment from {stretch[0]:g} to {stretch[1]:g} MW",
-            "equal incremental cost needs a convex curve, so correct or smooth that segment",
+    def _read_unit(self, table: Table) -> Unit:
+        table.allow(
+            "name", "area", "kind", "min_mw", "max_mw", "ramp_mw_per_min", "response_s",
+            "forbidden_zones_mw", "regulating_margin_mw", "max_reserve_mw", *CURVE_KEYS,
+        )  # fmt: skip
+        name, areas = table.name(), self._areas
+        in_the_only_area = len(areas) == 1 and "area" not in table
+        kind = table.choice("kind", Kind, Kind.STEAM)
+        limits_mw = min_mw, max_mw = table.number("min_mw"), table.number("max_mw")
+        if min_mw > max_mw:
+            table.fault("min_mw", f"min_mw {min_mw:g} is above max_mw {max_mw:g}", "correct either")
+        ramp = table.optional_number("ramp_mw_per_min", above=0)
+        heat = self._heat_rates.read(table, limits_mw)
+        curves = read_unit_curves(
+            table, heat, limits_mw, self._emission_price_per_t, self._findings
         )
-    return curve
+        return Unit(
+            name=name,
+            area=areas[0] if in_the_only_area else table.reference("area", areas, "area"),
+            kind=kind,
+            min_mw=min_mw,
+            max_mw=max_mw,
+            ramp_mw_per_min=ramp or self._ramps.mw_per_min(name, kind, min_mw, max_mw),
+            response_s=table.number("response_s", RESPONSE_S[kind], least=0),
+            cost=curves.cost,
+            conversion_loss=curves.conversion_loss,
+            emission=curves.emission,
+            forbidden_zones_mw=_read_zones(table, min_mw, max_mw),
+            regulating_margin_mw=table.number("regulating_margin_mw", 0.0, least=0),
+            max_reserve_mw=table.optional_number("max_reserve_mw", least=0),
+        )
+
+    def _check_curve(self, table: Table, unit: Unit, objective: Objective) -> None:
+        (key, remedy), curve = REMEDIES[objective], unit.curve(objective)
+        if curve is not None:
+            if not self._findings.faults:
+                announce_concavity(unit.name, key, curve, unit.min_mw, unit.max_mw, self._findings)
+        elif key in table or ("heat_rate" in table and unit.conversion_loss is None):
+            pass  # It is there, and its fault has been reported.
+        elif unit.kind.needs_curve:
+            table.missing(key, remedy)
+        else:
+            role = (
+                "is free energy"
+                if unit.kind.follows_weather
+                else "rests at 0 MW and only regulates"
+            )
+            self._findings.note(f"no {key} for {unit.name}: assuming that it {role}")
+
+
+def _read_zones(table: Table, min_mw: float, max_mw: float) -> tuple[Zone, ...]:
+    key = "forbidden_zones_mw"
+    zones = sorted((low, high) for low, high in table.rows(key, 2, "[[from_mw, to_mw], ...]") or ())
+    if any(low >= high or low < min_mw or high > max_mw for low, high in zones):
+        table.fault(
+            key, "a zone is empty or reaches past the limits", "give [from, to] between them"
+        )
+    elif any(before[1] > after[0] for before, after in pairwise(zones)):
+        table.fault(key, "two zones overlap", "join them")
+    return tuple(zones)

@@ -4,10 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+import numpy as np
+
 from agc.model.curves import Curve
+from agc.model.losses import LossFormula
+from agc.model.zones import Zone
 
 OUTSIDE = "outside"
 """The far end of a tie to a neighbour that the system does not model."""
+
+RESERVE_MINUTES = 10.0
+"""Spinning reserve is what a unit can add in this time."""
 
 
 class Kind(StrEnum):
@@ -48,11 +55,36 @@ class Unit:
     ramp_mw_per_min: float
     response_s: float
     cost: Curve | None = None
+    """Per hour, with O&M and the price of emissions."""
     conversion_loss: Curve | None = None
+    emission: Curve | None = None
+    """Tonnes an hour."""
+    forbidden_zones_mw: tuple[Zone, ...] = ()
+    regulating_margin_mw: float = 0.0
+    max_reserve_mw: float | None = None
 
     @property
     def rating_mw(self) -> float:
         return max(abs(self.min_mw), abs(self.max_mw))
+
+    @property
+    def reserve_capability_mw(self) -> float:
+        if self.max_reserve_mw is not None:
+            return self.max_reserve_mw
+        return 0.0 if self.kind.follows_weather else RESERVE_MINUTES * self.ramp_mw_per_min
+
+    def live_limits_mw(
+        self, low_mw: float | None, high_mw: float | None
+    ) -> tuple[float, float] | None:
+        """The unit's limits, narrowed by those that its plant reports. None if those make no sense.
+
+        A plant that can give less than its minimum, as when it is starting, is taken at its word.
+        """
+        top_mw = self.max_mw if high_mw is None else min(high_mw, self.max_mw)
+        if top_mw < min(self.min_mw, 0.0) or (low_mw is not None and low_mw > top_mw):
+            return None
+        bottom_mw = self.min_mw if low_mw is None else max(low_mw, self.min_mw)
+        return min(bottom_mw, top_mw), top_mw
 
     def curve(self, objective: Objective) -> Curve | None:
         return self.cost if objective is Objective.COST else self.conversion_loss
@@ -77,6 +109,7 @@ class Area:
     frequency_meters: tuple[str, ...] = ("f1",)
     batch_setpoints: bool = False
     tuning: Tuning = Tuning()
+    spinning_reserve_mw: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -89,16 +122,7 @@ class Tie:
     """baseMVA / x, where a case gives the reactance."""
 
 
-@dataclass(frozen=True)
-class LossFormula:
-    """Losses in MW = P' b P + b0' P + b00_mw, with P in MW and in unit order."""
-
-    b: tuple[tuple[float, ...], ...]
-    b0: tuple[float, ...]
-    b00_mw: float
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class System:
     name: str
     areas: tuple[Area, ...]
@@ -123,3 +147,11 @@ class System:
 
     def ties_of(self, area: str) -> tuple[Tie, ...]:
         return tuple(tie for tie in self.ties if area in (tie.from_area, tie.to_area))
+
+    def losses_in(self, area: str) -> LossFormula | None:
+        """An area knows only its own units, so it takes the others to be at mid-range."""
+        if self.losses is None:
+            return None
+        own = np.array([unit.area == area for unit in self.units])
+        middle_mw = np.array([(unit.min_mw + unit.max_mw) / 2 for unit in self.units])
+        return self.losses.seen_by(own, middle_mw)

@@ -8,8 +8,11 @@ from agc.control.controller import Controller
 from agc.control.decision import Decision, Status
 from agc.control.points import Instant, PointTable
 from agc.model.system import Mode, System
-from agc.wire.commands import CommandId, decode_command, encode_result, open_command
+from agc.service.logs import Throttle
+from agc.wire.commands import CommandId, SetSchedule, decode_command, encode_result, open_command
+from agc.wire.outputs import cycle_messages
 from agc.wire.payloads import BadPayload
+from agc.wire.topics import Message, Topics
 
 log = structlog.get_logger()
 
@@ -21,7 +24,9 @@ class AreaService:
         self._system = system
         self._name = name
         self._controller = Controller(system, name)
-        self._results: OrderedDict[CommandId, bytes] = OrderedDict()
+        self._results: OrderedDict[CommandId, tuple[SetSchedule | None, bytes]] = OrderedDict()
+        self._sent_state, self._confirmed, self._echo_works = b"", True, False
+        self._throttle = Throttle()
         self.points = PointTable(system, name)
         self.latest: Decision | None = None
         self.failed = False
@@ -30,19 +35,29 @@ class AreaService:
         self.points.clear()
         self._controller.restart()
 
-    def cycle(self, now: Instant, *, connected: bool) -> Decision:
+    def confirm(self, state: Message) -> None:
+        """A state follows its setpoints, so its echo shows that the broker has them."""
+        if state.payload == self._sent_state:
+            self._confirmed = self._echo_works = True
+
+    def cycle(self, now: Instant, topics: Topics, *, connected: bool) -> list[Message]:
         if not self.failed:
             try:
-                decision = self._controller.step(self.points.freeze(now, connected=connected))
+                scan = self.points.freeze(now, connected=connected, confirmed=self._confirmed)
+                decision = self._controller.step(scan)
+                messages = cycle_messages(decision, self._system, topics)
             except Exception:
                 # The controller's state can no longer be trusted, but the other areas' can.
                 log.exception("cycle failed", area=self._name)
                 self.failed = True
         if self.failed:
             decision = self.suspended(now.unix_s, "the cycle failed: see the log, and restart")
+            messages = cycle_messages(decision, self._system, topics)
         self._log_changes(self.latest, decision)
         self.latest = decision
-        return decision
+        # A broker that has never echoed a state may forbid it, and is not waited for.
+        self._sent_state, self._confirmed = messages[-1].payload, not self._echo_works
+        return messages
 
     def suspended(self, ts: float, reason: str) -> Decision:
         cycle = self.latest.cycle if self.latest else 0
@@ -51,18 +66,23 @@ class AreaService:
     def command(self, payload: bytes) -> tuple[bytes, bool]:
         """The result, and whether the id is a repeat, which is answered again but not applied."""
         command_id, body = open_command(payload)
-        if command_id in self._results:
-            return self._results[command_id], True
-        error = None
+        order = error = None
         try:
             order = decode_command(body)
             self._check_schedule(order.mw)
-            self._controller.schedule.ramp_to(order.mw, order.ramp_s)
-            log.info("schedule set", area=self._name, id=command_id, **vars(order))
         except BadPayload as refusal:
             error = str(refusal)
+        if command_id in self._results:
+            first_order, result = self._results[command_id]
+            reused = encode_result(command_id, "this id was used for another command")
+            return result if order == first_order else reused, True
+        if order and not error:
+            self._controller.schedule.ramp_to(order.mw, order.ramp_s)
+            log.info("schedule set", area=self._name, id=command_id, **vars(order))
+        else:
             log.warning("command refused", area=self._name, id=command_id, reason=error)
-        result = self._results[command_id] = encode_result(command_id, error)
+        result = encode_result(command_id, error)
+        self._results[command_id] = order, result
         if len(self._results) > REMEMBERED_COMMANDS:
             self._results.popitem(last=False)
         return result, False
@@ -77,7 +97,11 @@ class AreaService:
             raise BadPayload("bad_command", f"mw is beyond the {limit_mw:g} MW that the ties carry")
 
     def _log_changes(self, before: Decision | None, after: Decision) -> None:
-        if before is None or (before.status, before.reason) != (after.status, after.reason):
+        if (
+            before is None
+            or before.status is not after.status
+            or (before.reason != after.reason and self._throttle.allows("reason"))
+        ):
             if after.status is Status.CONTROLLING:
                 log.info("controlling", area=self._name)
             else:

@@ -17,7 +17,7 @@ from agc.service.link import Link
 from agc.service.logs import Throttle
 from agc.service.metronome import beats
 from agc.wire.commands import encode_result
-from agc.wire.outputs import cycle_messages, state_message
+from agc.wire.outputs import state_message
 from agc.wire.payloads import BadPayload, decode_tick
 from agc.wire.topics import Message, Topics
 
@@ -86,6 +86,8 @@ class Daemon:
                 case [area, "telemetry", *levels] if area in self.areas:
                     now = None if self._lockstep else _now()
                     self.intake.take(area, levels, message.payload, now)
+                case [area, "state"] if area in self.areas and not self._lockstep:
+                    self.areas[area].confirm(message)
                 case [area, "command"] if area in self.areas:
                     self._on_command(area, message)
                 case [area, "telemetry" | "command", *_] if not self._is_an_area(area):
@@ -104,7 +106,7 @@ class Daemon:
         # With every area in our charge, a misspelt one can be noticed too.
         areas = ["+"] if len(self.areas) == len(self.system.areas) else list(self.areas)
         telemetry = [f"{self._topics.telemetry(area)}/#" for area in areas]
-        return [*telemetry, *map(self._topics.command, areas)]
+        return [*telemetry, *map(self._topics.command, areas), *map(self._topics.state, areas)]
 
     async def _keep_time(self) -> None:
         async for missed in beats(self.system.cycle_s):
@@ -148,8 +150,7 @@ class Daemon:
         with self.cycle_duration.time():
             messages = []
             for area in self.areas.values():
-                decision = area.cycle(now, connected=self.link.ready.is_set())
-                messages += cycle_messages(decision, self.system, self._topics)
+                messages += area.cycle(now, self._topics, connected=self.link.ready.is_set())
             self._last_batch = self.link.send(messages)
         self._last_cycle = now
 

@@ -8,11 +8,11 @@ from aiohttp import web
 from prometheus_client import disable_created_metrics
 from prometheus_client.exposition import CONTENT_TYPE_LATEST, generate_latest
 
-from agc import __version__
 from agc.errors import Fault, InputError
 from agc.service.addresses import Address
 from agc.service.daemon import Daemon
 from agc.service.metrics import registry_for
+from agc.version import __version__
 
 log = structlog.get_logger()
 

@@ -86,7 +86,7 @@ class Link:
             retry_s = min(2 * retry_s, LONGEST_RETRY_S)
 
     async def _session(self) -> None:
-        receive = self._receive
+        receive = self._deliver
 
         class Delivery(asyncio.Queue[aiomqtt.Message]):
             """Takes the place of the client's queue, which is unbounded or drops the newest."""
@@ -106,6 +106,22 @@ class Link:
             keepalive=TIMEOUT_S,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        try:
+            await self._converse(client)
+        finally:
+            # After some failures the client leaves its socket open, and still subscribed.
+            if connection := _socket_of(client):
+                with contextlib.suppress(OSError):
+                    connection.shutdown(socket.SHUT_RDWR)
+
+    def _deliver(self, message: Message) -> None:
+        try:
+            self._receive(message)
+        except Exception:  # The client would take it for a broken connection.
+            if self._throttle.allows("exception"):
+                log.exception("message not handled", topic=message.topic[:120])
+
+    async def _converse(self, client: aiomqtt.Client) -> None:
         async with client:
             for topic_filter in self._filters:
                 codes = await client.subscribe(topic_filter)
@@ -130,11 +146,15 @@ class Link:
             self._outbox.task_done()
 
 
+def _socket_of(client: aiomqtt.Client) -> socket.socket | None:
+    connection = client._client.socket()
+    return connection if isinstance(connection, socket.socket) else None
+
+
 def _acknowledge_at_once(client: aiomqtt.Client) -> None:
     """Brokers that leave Nagle's algorithm on hold the rest of a burst until we acknowledge its
     start, and Linux would wait 40 ms to do so. The option resets itself, so it is set each time.
     """
-    connection = client._client.socket()
-    if hasattr(socket, "TCP_QUICKACK") and isinstance(connection, socket.socket):
+    if hasattr(socket, "TCP_QUICKACK") and (connection := _socket_of(client)):
         with contextlib.suppress(OSError):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)

@@ -7,9 +7,9 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from agc import __version__
 from agc.control.decision import Decision, Status
 from agc.service.daemon import Daemon
+from agc.version import __version__
 
 _AREA_GAUGES = {
     "ace_mw": ("agc_ace_megawatts", "Area control error; positive is over-generation."),

@@ -1,17 +1,14 @@
 """`agc study`."""
 
-import importlib.util
-import os
 import time
 from collections.abc import Mapping
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
 from rich.progress import Progress
 
 from agc.cli.options import JsonOption, SystemArgument
 from agc.cli.output import announce, console, figure, print_json, reporting_faults, table
+from agc.cli.plots import PlotOption, check_plot
 from agc.errors import Fault, Findings, InputError
 from simulator.cli.inputs import DurationOption, ScenarioOption, load_inputs
 
@@ -21,16 +18,13 @@ if TYPE_CHECKING:
 DEFAULT_DURATION_S = 3600.0
 MOST_SAMPLES = 200_000_000
 """Cycles times units: about 3.4 GB of recording."""
-_PLOT_FORMATS = (".png", ".svg", ".pdf")
 
 
 def study(
     path: SystemArgument,
     scenario_path: ScenarioOption = None,
     duration_s: DurationOption = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the run, as PNG, SVG or PDF.")
-    ] = None,
+    plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run the closed loop at full speed with no broker, and score it.
@@ -42,8 +36,7 @@ def study(
 
     with reporting_faults(as_json):
         findings = Findings()
-        if plot:
-            _check_plot(plot, findings)
+        check_plot(plot, findings)
         system, scenario = load_inputs(path, scenario_path, duration_s, findings)
         duration_s = duration_s or scenario.duration_s or DEFAULT_DURATION_S
         cycles = cycle_count(system, duration_s)
@@ -59,6 +52,7 @@ def study(
         recording = run_study(simulation, duration_s, lambda: progress.advance(task))
     took_s = time.perf_counter() - began_s
 
+    announce(recording.remarks())
     scores = {area.name: recording.score(index) for index, area in enumerate(system.areas)}
     if as_json:
         areas = {name: vars(score) for name, score in scores.items()}
@@ -72,20 +66,6 @@ def study(
         save_plot(recording, scenario, plot)
     if plot and not as_json:
         print(f"The plot is in {plot}.")
-
-
-def _check_plot(path: Path, findings: Findings) -> None:
-    """Before the run, so that none is wasted."""
-    if importlib.util.find_spec("matplotlib") is None:
-        findings.fault("--plot", "matplotlib is not installed", "run pip install matplotlib")
-    if path.suffix.lower() not in _PLOT_FORMATS:
-        findings.fault("--plot", f"{path} has no known format", "end it in .png, .svg or .pdf")
-    elif (
-        path.is_dir()
-        or not path.parent.is_dir()
-        or not os.access(path if path.exists() else path.parent, os.W_OK)
-    ):
-        findings.fault("--plot", f"cannot write {path}", "choose a file in a writable folder")
 
 
 def _print_summary(scores: Mapping[str, "Score"]) -> None:

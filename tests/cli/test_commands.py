@@ -2,17 +2,12 @@ import json
 import socket
 
 import pytest
-from typer.testing import CliRunner
 
-from agc.cli.main import application
 from benchmarks.data import MATPOWER_CASES
+from tests.support.processes import call
 from tests.support.systems import ONE_AREA
 
 NO_BROKER = ["--broker", "mqtt://127.0.0.1:bad"]
-
-
-def call(*arguments):
-    return CliRunner().invoke(application(), list(map(str, arguments)), catch_exceptions=False)
 
 
 def test_check_shows_what_it_read(write):
@@ -120,3 +115,15 @@ def test_a_csv_is_a_scenario_by_itself(write):
     report = json.loads(result.stdout)
     assert report["duration_s"] == 100
     assert report["areas"]["island"]["mean_load_mw"] == pytest.approx(11, abs=0.1)
+
+
+def test_study_explains_a_run_that_went_wrong(write):
+    scenario = """
+        event = [
+            {at_s = 20, kind = "load_step", pct = 90},
+            {at_s = 0, kind = "meter_fault", point = "frequency/f1"},
+            {at_s = 500, kind = "unit_trip", unit = "diesel1"},
+        ]
+    """
+    notes = call("study", "island", "--duration", 100, "--scenario", write(scenario)).stderr
+    assert all(words in notes for words in ("f1 has not reported", "collapsed", "ended before"))

@@ -60,6 +60,7 @@ def test_the_readmes_mosquitto_pub_line_reaches_the_daemon(agc):
         )
         assert client.next("agc/south/state", frequency_hz=59.7)["ace_mw"] < -50
     assert not demo.logged("dropped")
+    assert "59.7" in demo.logged("heard")[0]["text"]
 
 
 def test_on_a_terminal_the_view_is_live():

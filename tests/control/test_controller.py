@@ -27,7 +27,7 @@ class Rig:
         self.readings = {"f1": 60.0, "t": 500.0, "slow": 400.0, "fast": 200.0}
         self.ts = 0.0
 
-    def step(self, cycles=1, after_s=2, connected=True, **changes):
+    def step(self, cycles=1, after_s=2, connected=True, confirmed=True, **changes):
         self.readings |= changes
         for _ in range(cycles):
             self.ts += after_s
@@ -36,7 +36,9 @@ class Rig:
                 if given is not None:
                     reading = given if isinstance(given, Reading) else Reading(given)
                     self.table.update(POINTS[name], reading, now)
-            decision = self.controller.step(self.table.freeze(now, connected=connected))
+            decision = self.controller.step(
+                self.table.freeze(now, connected=connected, confirmed=confirmed)
+            )
         return decision
 
 
@@ -203,3 +205,63 @@ def test_setpoints_keep_to_limits_and_ramps_whatever_arrives(rig, seed):
             moves += mw != before
         last = decision.setpoints_mw
     assert moves > 300
+
+
+def test_short_holds_never_add_control_action(system_from):
+    steady, flickering = Rig(system_from(ONE_AREA)), Rig(system_from(ONE_AREA))
+    for _ in range(20):
+        flickering.step(t=BAD)
+        decision = flickering.step(2, t=495)
+    assert decision.setpoints_mw == steady.step(40, t=495).setpoints_mw
+
+
+@pytest.mark.parametrize("reported_mw", [0, 400])
+def test_one_false_offline_sample_leaves_the_total_where_it_was(rig, reported_mw):
+    rig.step()
+    rig.step(slow=Reading(reported_mw, online=False))
+    assert total_mw(rig.step(40, slow=400)) == pytest.approx(600)
+
+
+def test_a_trip_during_a_short_hold_is_still_made_good(rig):
+    rig.step(slow=120)
+    rig.step(3, t=BAD, slow=Reading(0, online=False))
+    assert total_mw(rig.step(100, t=500)) == pytest.approx(320, abs=0.5)
+
+
+def test_a_plant_that_can_give_less_than_its_minimum_is_not_counted_on_for_more(rig):
+    decision = rig.step(50, fast=Reading(10, high_mw=10))
+    assert decision.setpoints_mw == pytest.approx({"slow": 400, "fast": 10})
+
+
+def test_a_fast_unit_starts_up_only_as_fast_as_a_slow_one_gives_way(rig):
+    assert rig.step(50, fast=0).setpoints_mw == pytest.approx({"slow": 390, "fast": 10})
+
+
+def test_setpoints_wait_until_the_broker_has_the_last_ones(rig):
+    sent = rig.step(5, t=450).setpoints_mw
+    paused, held = rig.step(confirmed=False), rig.step(5, confirmed=False)
+    assert (paused.status, held.status) == (Status.CONTROLLING, Status.HOLDING)
+    assert paused.setpoints_mw == held.setpoints_mw == sent
+
+
+def test_a_restart_repeats_the_run(rig):
+    def run():
+        return [rig.step(f1=60 + 0.02 * math.sin(n / 4)).setpoints_mw for n in range(100)]
+
+    first = run()
+    rig.controller.restart()
+    assert run() == first
+
+
+def test_reserve_that_cannot_be_held_is_an_alarm(system_from):
+    rig = Rig(system_from(ONE_AREA.replace("frequency_meters", "spinning_reserve_mw = 350\n#")))
+    decision = rig.step()
+    assert decision.base_points_mw == pytest.approx({"slow": 490, "fast": 110})
+    assert not decision.alarms
+    assert [a.code for a in rig.step(fast=Reading(200, high_mw=300)).alarms] == ["reserve_short"]
+
+
+def test_a_unit_held_inside_a_zone_is_an_alarm(system_from):
+    rig = Rig(system_from(ONE_AREA + "forbidden_zones_mw = [[190, 230]]"))
+    assert not rig.step().alarms[1:]
+    assert "unit_in_zone" in [alarm.code for alarm in rig.step(t=BAD).alarms]

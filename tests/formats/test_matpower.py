@@ -77,7 +77,6 @@ def test_statements_after_the_tables_are_applied(system_from, statements, load_m
         ("1 90 -10", "1 90 95", 14, "above Pmax"),
         ("5 0 0 Inf", "6 0 0 Inf", 15, "no bus 6"),
         ("0 0.1 0 60", "0 0 0 60", 18, "x = 0"),
-        ("3 0.1 20", "3 -0.1 20", 24, "g2 falls"),
         ("1 0 0 2 0 0", "1 0 0 3 0 0", 25, "NCOST"),
     ],
 )

@@ -24,7 +24,7 @@ def test_defaults_are_those_of_the_contract_and_guesses_are_announced(system_fro
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_shipped_examples_load_by_name_with_nothing_assumed(path):
-    assert load_system(path.stem).notes == ()
+    assert not [note for note in load_system(path.stem).notes if "assuming" in note]
 
 
 def test_the_reference_examples_load_unchanged():
@@ -46,6 +46,24 @@ def test_the_reference_examples_load_unchanged():
         ("cycle_s = 2", "Cycle_S = 2", 2, 'did you mean "cycle_s"'),
         ("cycle_s = 2", 'network = "gone.m"', 2, "no file"),
         ("cycle_s = 2", "losses.b = [[1]]", 2, "2 rows of 2"),
+        ("cycle_s = 2", "losses.b = [[0.02, 0], [0, 0.02]]", 2, "check base_mva"),
+        ("max_mw = 600", "max_mw = 600\nforbidden_zones_mw = [[500, 700]]", 20, "past the limits"),
+        (
+            "max_mw = 600",
+            "max_mw = 600\nforbidden_zones_mw = [[200, 300], [250, 310]]",
+            20,
+            "overlap",
+        ),
+        ("max_mw = 600", "max_mw = 600\nfuel_price_per_gj = 3", 20, "more than one way"),
+        ("max_mw = 600", "max_mw = 600\nemission_kg_per_gj = 3", 20, "no heat rate"),
+        ("max_mw = 600", "max_mw = 600\ncost.fit_degree = 2", 20, "only with points"),
+        (
+            "max_mw = 600",
+            "max_mw = 600\nvalve_points.amplitude_per_h = 2",
+            20,
+            "rad_per_mw is missing",
+        ),
+        ("polynomial = [0, 10, 0.01]", "polynomal = [0, 10]", 21, 'did you mean "polynomial"'),
         ("= -100", "= 100", 6, "bias is negative"),
         ('["f1", "f2"]', '["f1", "f/#"]', 8, "cannot be a name"),
         ('["f1", "f2"]', "[]", 8, "at least one"),
@@ -58,12 +76,6 @@ def test_the_reference_examples_load_unchanged():
         ("cost.polynomial = [0, 10, 0.01]", "", 16, "cost is missing"),
         ("cost.polynomial = [0, 10, 0.01]", "cost = 5", 21, "cost.polynomial"),
         ("polynomial = [0, 10, 0.01]", "points = [[9, 1], [9, 2]]", 21, "do not rise"),
-        (
-            "polynomial = [0, 10, 0.01]",
-            "points = [[0, 0], [200, 4000], [600, 5000]]",
-            21,
-            "200 to 600",
-        ),
         ('name = "fast"', 'name = "slow"', 24, "already taken"),
         ('kind = "gas"', 'kind = "gass"', 25, 'did you mean "gas"'),
     ],
@@ -122,3 +134,10 @@ def test_a_file_that_is_no_system(system_from, content, words):
 def test_schedules_that_cannot_all_be_met_are_announced(system_from):
     text = (EXAMPLES / "three-area.toml").read_text().replace("= 80", "= 95")
     assert "sums to 15 MW" in system_from(text).notes[0]
+
+
+def test_a_concave_segment_is_named(system_from):
+    text = ONE_AREA.replace(
+        "polynomial = [0, 10, 0.01]", "points = [[0, 0], [200, 4000], [600, 5000]]"
+    )
+    assert "cost of slow falls in the segment from 200 to 600 MW" in system_from(text).notes[0]

@@ -123,6 +123,8 @@ def test_a_command_is_answered_and_applied_once(start, client):
     for number, change in enumerate([{"op": "explode"}, {"mw": 801}, {"mw": "x"}, {"ramp_s": -1}]):
         client.send("agc/a/command", order | change | {"id": number})
         assert client.next("agc/a/command/result", id=number, ok=False)["error"]
+    client.send("agc/a/command", order | {"mw": 300})
+    assert "another command" in client.next("agc/a/command/result", id="a1", ok=False)["error"]
     client.send("agc/a/command", [])
     assert client.next("agc/a/command/result", id=None, ok=False)["error"]
     assert client.tick(T0 + 4, "a")[0]["a"]["scheduled_interchange_mw"] == 400

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from tests.support.client import Client
-from tests.support.processes import eventually
+from tests.support.processes import Mosquitto, eventually
 from tests.support.systems import ONE_AREA, batch
 
 QUICK = ONE_AREA.replace("cycle_s = 2", "cycle_s = 0.05\nstale_s = 600")
@@ -90,3 +90,20 @@ def test_every_option_is_an_environment_variable(agc, broker):
         client.send("site/grid/clock", {"ts": 7})
         client.next("site/grid/south/state", ts=7)
     assert daemon.logged("starting")[0]["areas"] == ["north", "south"]
+
+
+def test_a_frozen_broker_stops_the_setpoints_within_one_cycle(agc, write, tmp_path):
+    broker = Mosquitto(tmp_path)
+    with broker.stack:
+        broker.start()
+        daemon = agc("run", write(QUICK), "--broker", broker.url).ready()
+        with Client(broker.port) as client:
+            client.send("agc/a/telemetry", batch(tie=100))
+            seen_mw = [client.next("agc/a/setpoint/fast")["mw"] for _ in range(10)]
+            broker.process.send_signal(signal.SIGSTOP)
+            eventually(lambda: daemon.metric("agc_status", area="a", status="holding"))
+            held_mw = daemon.metric("agc_unit_setpoint_megawatts", area="a", unit="fast")
+            broker.process.send_signal(signal.SIGCONT)
+            while seen_mw[-1] <= held_mw:
+                seen_mw.append(client.next("agc/a/setpoint/fast")["mw"])
+    assert seen_mw.count(held_mw) > 30

@@ -4,6 +4,7 @@ import pytest
 from agc.control.scan import Quality
 from agc.errors import InputError
 from agc.formats.load import load_system
+from benchmarks.data import MATPOWER_CASES
 from simulator.simulation import Simulation
 from tests.support.systems import ONE_AREA, QUIET
 
@@ -143,3 +144,17 @@ def test_a_scenario_reports_all_of_its_faults(simulate):
     assert len(raised.value.faults) == 8
     for words in ('"seed"', '"slow"', '"fast"', "gone.csv", "mw or pct", "tie/t"):
         assert words in str(raised.value)
+
+
+def test_a_case_with_wind_starts_at_rest(simulate):
+    plant = simulate("load.random_pct = 0", load_system(MATPOWER_CASES / "case_ACTIVSg200.m")).plant
+    plant.advance(30)
+    assert plant.frequency_hz() == pytest.approx([60], abs=1e-6)
+
+
+def test_the_loss_formula_is_part_of_the_load(simulate):
+    plant = simulate("load = {mw = 900, random_pct = 0}", load_system("thermal")).plant
+    plant.advance(30)
+    mw, losses = plant.machines.output_mw, plant.system.losses
+    assert mw.sum() - 900 == pytest.approx(mw @ losses.b @ mw + losses.b0 @ mw + 0.6)
+    assert plant.frequency_hz() == pytest.approx([60], abs=1e-6)

@@ -11,7 +11,9 @@ import urllib.error
 import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
+from typer.testing import CliRunner
 
+from agc.cli.main import application
 from agc.service.addresses import free_port
 from agc.service.embedded_broker import embedded_broker
 from tests.support.outside import program
@@ -25,6 +27,11 @@ def eventually(condition):
         assert time.monotonic() < deadline_s, "timed out"
         time.sleep(0.02)
     return result
+
+
+def call(*arguments):
+    """`agc` inside this process."""
+    return CliRunner().invoke(application(), list(map(str, arguments)), catch_exceptions=False)
 
 
 def listening(port):
@@ -52,7 +59,9 @@ class Mosquitto(Embedded):
         config = self.folder / "mosquitto.conf"
         config.write_text(self.settings.format(port=self.port))
         command = [program("mosquitto", "mosquitto"), "-c", config]
-        process = self.stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        self.process = process = self.stack.enter_context(
+            subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        )
         self.stack.callback(process.kill)
         eventually(lambda: listening(self.port))
 

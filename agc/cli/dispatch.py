@@ -1,0 +1,192 @@
+"""`agc dispatch`."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any
+
+import typer
+
+from agc.api import economic_dispatch, load_system
+from agc.cli.options import AreaOption, JsonOption, ObjectiveOption, SystemArgument
+from agc.cli.output import (
+    NO_SOLUTION,
+    announce,
+    console,
+    figure,
+    gathering,
+    print_json,
+    reporting_faults,
+    table,
+)
+from agc.dispatch.result import Dispatch
+from agc.errors import Findings, InputError
+from agc.model.system import System
+
+_OPTIONS = {
+    "load_mw": "--load", "area": "--area", "offline": "--offline", "limits_mw": "--limits",
+    "from_mw": "--from", "within_s": "--within", "reserve_mw": "--reserve",
+}  # fmt: skip
+
+
+def dispatch(
+    path: SystemArgument,
+    load: Annotated[list[str], typer.Option(metavar="MW", help="The load, without losses.")],
+    objective: ObjectiveOption = None,
+    area: AreaOption = None,
+    offline: Annotated[list[str] | None, typer.Option(metavar="UNIT", help="Repeatable.")] = None,
+    limits: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT=LOW:HIGH", help="Live limits in MW; either may be left out."),
+    ] = None,
+    starts: Annotated[
+        list[str] | None,
+        typer.Option("--from", metavar="UNIT=MW", help="Where a unit ramps from; repeatable."),
+    ] = None,
+    within: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The time to ramp.")
+    ] = None,
+    reserve: Annotated[
+        float | None, typer.Option(metavar="MW", help="Spinning reserve to hold.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Share one load among the units, at least cost or best efficiency.
+
+    Example: agc dispatch thermal --load 900
+    """
+    with reporting_faults(as_json):
+        findings = Findings()
+        with gathering(findings):
+            system = load_system(path)
+        load_mw = _parse_load(load, findings)
+        limits_mw = _parse_pairs(limits or [], "--limits", "UNIT=LOW:HIGH", findings)
+        starts_mw = _parse_pairs(starts or [], "--from", "UNIT=MW", findings)
+        findings.raise_faults()
+        try:
+            result = economic_dispatch(
+                system,
+                load_mw,
+                objective=objective,
+                area=area,
+                offline=offline or (),
+                limits_mw={name: (low, high) for name, (low, high) in limits_mw.items()},
+                from_mw={name: mw or 0.0 for name, (mw,) in starts_mw.items()},
+                within_s=within,
+                reserve_mw=reserve,
+            )
+        except InputError as error:
+            faults = (replace(f, place=_OPTIONS.get(f.place, f.place)) for f in error.faults)
+            raise InputError(*faults) from None
+
+    announce(system.notes)
+    if area is None and len(system.areas) > 1:
+        announce(
+            ["all areas are dispatched as one bus, with no tie limits; --area takes one alone"]
+        )
+    if as_json:
+        print_json(_as_json(result, system, area))
+    else:
+        _print_table(result)
+    if result.reserve_shortfall_mw:
+        announce([f"spinning reserve is {result.reserve_shortfall_mw:.6g} MW short"])
+    if result.shortfall_mw:
+        way = "short of" if result.shortfall_mw > 0 else "above"
+        print(
+            f"no solution: the nearest is {abs(result.shortfall_mw):.6g} MW {way} the load",
+            file=sys.stderr,
+        )
+        raise typer.Exit(NO_SOLUTION)
+
+
+def _parse_load(given: Sequence[str], findings: Findings) -> float:
+    try:
+        (text,) = given
+        return float(text)
+    except ValueError:
+        pooled = any("=" in item for item in given)
+        cause = "a load for each area is not supported" if pooled else "it is not one number"
+        findings.fault("--load", cause, "give one load in MW, with --area if it is one area's")
+        return 0.0
+
+
+def _parse_pairs(
+    given: Sequence[str], option: str, form: str, findings: Findings
+) -> dict[str, list[float | None]]:
+    pairs = {}
+    for item in given:
+        name, _, values = item.partition("=")
+        try:
+            numbers = [float(text) if text else None for text in values.split(":")]
+        except ValueError:
+            numbers = []
+        if values and len(numbers) == form.count(":") + 1:
+            pairs[name] = numbers
+        else:
+            findings.fault(option, f'cannot read "{item}"', f"write {form}")
+    return pairs
+
+
+def _as_json(result: Dispatch, system: System, area: str | None) -> dict[str, Any]:
+    def fields(item: object) -> dict[str, Any]:
+        return {key.rstrip("_"): value for key, value in vars(item).items()}
+
+    names = [area] if area else [each.name for each in system.areas]
+    areas = {
+        name: {
+            "lambda": result.lambda_,
+            "generation_mw": sum(result.units[unit.name].mw for unit in system.units_in(name)),
+            # One load says nothing of where it is.
+            "export_mw": 0.0 if len(system.areas) == 1 else None,
+        }
+        for name in names
+    }
+    units = {name: fields(unit) for name, unit in result.units.items()}
+    return {**fields(result), "units": units, "areas": areas}
+
+
+def _print_table(result: Dispatch) -> None:
+    units = table(
+        "Unit",
+        "Limit",
+        "MW",
+        "Cost/h",
+        "Incr. cost",
+        "Incr. loss",
+        "Penalty",
+        "Lambda",
+        text_columns=2,
+    )
+    for name, unit in result.units.items():
+        units.add_row(
+            name,
+            unit.limit or "",
+            f"{unit.mw:z.2f}",
+            figure(unit.cost_per_h, ",.2f"),
+            figure(unit.incremental_cost, ".3f"),
+            f"{unit.incremental_loss:z.4f}",
+            f"{unit.penalty_factor:.4f}",
+            figure(unit.lambda_, ".3f"),
+        )
+    console().print(units)
+    by_cost = result.objective == "cost"
+    lines = [
+        ("Load", result.load_mw, ",.2f", "MW"),
+        ("Transmission losses", result.losses_mw, ",.2f", "MW"),
+        ("Conversion losses", result.conversion_loss_mw, ",.2f", "MW"),
+        ("Lambda", result.lambda_, ".4f", "per MWh" if by_cost else "MW lost per MW"),
+        ("Cost", result.cost_per_h, ",.2f", "per hour"),
+        ("Above the best by at most", result.gap or None, ".2g", "per hour" if by_cost else "MW"),
+        ("Emission", result.emission_t_per_h, ",.2f", "t/h"),
+        ("Spinning reserve", result.reserve_mw, ",.2f", "MW"),
+        (
+            "Price of reserve",
+            result.reserve_price or None,
+            ".4f",
+            "per MW and hour" if by_cost else "MW lost per MW",
+        ),
+    ]
+    print()
+    for label, value, spec, unit_name in lines:
+        if value is not None:
+            print(f"{label:<26}{value:>12{spec}} {unit_name}")

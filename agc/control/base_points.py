@@ -1,0 +1,89 @@
+"""Economic base points, cycle after cycle.
+
+Where curves are convex, each cycle's allocation is simply the best. Where they are not, the best
+can jump between distant combinations for a small change of load. So cycles stay near the current
+plan, and a search now and then replaces it only if that is worth the movement.
+"""
+
+import math
+from collections.abc import Sequence
+
+from agc.dispatch.allocate import Effort, Neighbourhood, allocate
+from agc.dispatch.convex import delivered_mw
+from agc.dispatch.fleet import Fleet
+from agc.dispatch.problem import Allocation, Problem
+from agc.model.arrays import Floats
+from agc.model.system import System, Unit
+from agc.model.zones import zone_at
+
+SEARCH_EVERY_S = 60.0
+SEARCH_WHEN_SHORT_S = 6.0
+WORTHWHILE_SAVING = 2e-4
+_EFFORT = Effort(relative_gap=2e-5, most_nodes=200)
+
+
+class BasePoints:
+    def __init__(self, system: System, area: str) -> None:
+        self._units: Sequence[Unit] = system.units_in(area)
+        self._fleet = Fleet(self._units, system.objective)
+        self._losses = system.losses_in(area)
+        self._reserve_mw = system.area(area).spinning_reserve_mw
+        self._plan: Neighbourhood | None = None
+        self._plan_age_s = 0.0
+
+    def reset(self) -> None:
+        self._plan = None
+
+    def compute(
+        self,
+        now_mw: Floats,
+        limits_mw: tuple[Floats, Floats],
+        request_mw: float,
+        ace_mw: float,
+        step_s: float,
+    ) -> tuple[Allocation, float]:
+        """The allocation that delivers `request_mw` more, and the reserve that it lacks."""
+        delivering_mw = delivered_mw(now_mw, self._losses)
+        problem = self._fleet.problem(
+            delivering_mw + request_mw, limits_mw, self._losses, self._reserve_mw
+        )
+        if self._fleet.sampled:
+            allocation = self._near_the_plan(problem, now_mw, delivering_mw - ace_mw, step_s)
+        else:
+            allocation = allocate(self._fleet, problem)
+        return allocation, problem.reserve.shortfall_mw(allocation.mw) if problem.reserve else 0.0
+
+    def _near_the_plan(
+        self, problem: Problem, now_mw: Floats, outlook_mw: float, step_s: float
+    ) -> Allocation:
+        fleet = self._fleet
+        crossing = any(
+            zone_at(curve.zones, now_mw[curve.owner])
+            for curve in fleet.sampled
+            if problem.low_mw[curve.owner] < problem.high_mw[curve.owner]
+        )
+        if self._plan is None:
+            # A unit that is found inside a zone may as well leave it by the better side.
+            start_mw = allocate(fleet, problem, _EFFORT).mw if crossing else now_mw
+            self._plan, self._plan_age_s = Neighbourhood(fleet, start_mw), math.inf
+        self._plan_age_s += step_s
+        near = self._plan.allocate(problem)
+        due = self._plan_age_s >= (SEARCH_WHEN_SHORT_S if near.shortfall_mw else SEARCH_EVERY_S)
+        if crossing or not due:  # A unit that is halfway across a zone must not be turned back.
+            return near
+        # At a zone's edge anti-windup keeps the request small, so ACE must say how far the load is.
+        ahead = problem._replace(demand_mw=outlook_mw) if near.shortfall_mw else problem
+        best = allocate(fleet, ahead, _EFFORT)
+        anchor = best if self._is_worthwhile(best, self._plan.allocate(ahead), ahead) else near
+        self._plan, self._plan_age_s = Neighbourhood(fleet, anchor.mw), 0.0
+        return self._plan.allocate(problem)
+
+    def _is_worthwhile(self, new: Allocation, old: Allocation, problem: Problem) -> bool:
+        lacks_mw = [(abs(old.shortfall_mw), abs(new.shortfall_mw))]
+        if reserve := problem.reserve:
+            lacks_mw.append((reserve.shortfall_mw(old.mw), reserve.shortfall_mw(new.mw)))
+        for before_mw, after_mw in lacks_mw:
+            if not math.isclose(before_mw, after_mw, abs_tol=1e-6):
+                return after_mw < before_mw / 2
+        cost = self._fleet.cost(old.mw)
+        return cost - self._fleet.cost(new.mw) > WORTHWHILE_SAVING * abs(cost)

@@ -1,0 +1,42 @@
+"""The `[losses]` table of a system file."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agc.errors import Findings
+from agc.formats.toml_table import Table
+from agc.model.losses import LossFormula
+from agc.model.system import Unit
+
+
+def read_losses(table: Table, units: Sequence[Unit], findings: Findings) -> LossFormula | None:
+    table.allow("base_mva", "b", "b0", "b00")
+    count, base_mva = len(units), table.number("base_mva", 1.0, above=0)
+    form = f"{count} rows of {count} numbers, in unit order"
+    b = table.rows("b", count, form)
+    if "b" not in table:
+        table.missing("b", f"give {form}")
+    elif b is not None and len(b) != count:
+        table.fault("b", f"b has {len(b)} rows", f"give {form}")
+    b0, b00 = table.numbers("b0") or [0.0] * count, table.number("b00", 0.0)
+    if len(b0) != count:
+        table.fault("b0", f"b0 has {len(b0)} entries", f"give {count}, in unit order")
+    if findings.faults:
+        return None
+
+    # Per unit: P_L / S = (P / S)' b (P / S) + b0' (P / S) + b00.
+    formula = LossFormula(np.array(b) / base_mva, np.array(b0), b00 * base_mva)
+    min_mw, max_mw = np.array([(unit.min_mw, unit.max_mw) for unit in units]).T
+    highest = formula.highest_incremental(min_mw, max_mw)
+    if highest.max() >= 1:
+        worst = units[int(highest.argmax())]
+        table.fault(
+            "b",
+            f"one more MW from {worst.name} could lose {highest.max():.3g} MW",
+            "check base_mva, which is 100 in most books",
+        )
+    curvatures = np.linalg.eigvalsh(formula.hessian)
+    if curvatures[0] < -1e-6 * abs(curvatures[-1]):
+        findings.note("b is not positive semidefinite: an allocation may be only a local optimum")
+    return formula
