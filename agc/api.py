@@ -1,6 +1,7 @@
 """The public Python functions. `agc` exports them."""
 
 import math
+import numbers
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,7 +12,7 @@ from agc.dispatch.allocate import allocate
 from agc.dispatch.fleet import Fleet
 from agc.dispatch.result import Dispatch, describe
 from agc.dispatch.scope import scope_of
-from agc.errors import Findings, suggest
+from agc.errors import Fault, Findings, InputError, suggest
 from agc.formats import load
 from agc.formats.system_toml import read_system_mapping
 from agc.model.arrays import Floats
@@ -32,7 +33,7 @@ def economic_dispatch(
     *,
     objective: str | None = None,
     area: str | None = None,
-    offline: Iterable[str] = (),
+    offline: Iterable[str] | None = None,
     limits_mw: Mapping[str, tuple[float | None, float | None]] | None = None,
     from_mw: Mapping[str, float] | None = None,
     within_s: float | None = None,
@@ -44,18 +45,28 @@ def economic_dispatch(
     `from_mw` stay within `within_s` of ramping from there. `objective` and `reserve_mw` default to
     the system's. A load that cannot be met is no error: see `shortfall_mw` on the result.
     """
-    scope, findings = scope_of(system, objective, area), Findings()
+    if not isinstance(system, System):
+        raise InputError(Fault("system", "it is not a System", "pass what load_system returns"))
+    scope, findings = scope_of(system, objective, None if area is None else str(area)), Findings()
     fleet, limits_mw, from_mw = scope.fleet, limits_mw or {}, from_mw or {}
-    offline = {offline} if isinstance(offline, str) else set(offline)
+    offline = {offline} if isinstance(offline, str) else set(offline or ())
     index = {unit.name: number for number, unit in enumerate(fleet.units)}
     for place, names in (("offline", offline), ("limits_mw", limits_mw), ("from_mw", from_mw)):
-        for name in sorted(set(names) - index.keys()):
-            findings.fault(place, f'there is no unit "{name}"', suggest(name, index))
+        for name in sorted(set(names) - index.keys(), key=str):
+            findings.fault(place, f'there is no unit "{name}"', suggest(str(name), index))
     _check_number("load_mw", load_mw, -math.inf, findings)
-    _check_number("within_s", within_s, 0, findings)
-    _check_number("reserve_mw", reserve_mw, 0, findings)
-    for mw in from_mw.values():
-        _check_number("from_mw", mw, -math.inf, findings)
+    for place, value in (("within_s", within_s), ("reserve_mw", reserve_mw)):
+        if value is not None:
+            _check_number(place, value, 0, findings)
+    for name in from_mw.keys() & index.keys():
+        unit = fleet.units[index[name]]
+        _check_number(
+            "from_mw",
+            from_mw[name],
+            min(unit.min_mw, 0) - unit.rating_mw,
+            findings,
+            2 * unit.rating_mw,
+        )
     if bool(from_mw) != (within_s is not None):
         findings.fault(
             "within_s", "a ramp window needs both a start and a time", "give both or neither"
@@ -74,10 +85,22 @@ def economic_dispatch(
     return describe(fleet, problem, allocate(fleet, problem), live_mw, offline)
 
 
-def _check_number(place: str, value: float | None, least: float, findings: Findings) -> None:
-    if value is not None and not (abs(value) < 1e15 and value >= least):
+def _check_number(
+    place: str, value: Any, least: float, findings: Findings, most: float = math.inf
+) -> None:
+    if not isinstance(value, numbers.Real):
+        findings.fault(place, f"it is a {type(value).__name__}", "give a number")
+    elif not (abs(float(value)) < 1e15 and least <= float(value) <= most):
         remedy = "give a finite number" + (f", at least {least:g}" if least > -math.inf else "")
-        findings.fault(place, f"it is {value:g}", remedy)
+        findings.fault(
+            place, f"it is {value}", remedy + (f", at most {most:g}" if most < math.inf else "")
+        )
+
+
+def _is_pair_of_limits(pair: Any) -> bool:
+    return np.shape(pair) == (2,) and all(
+        mw is None or (isinstance(mw, numbers.Real) and not math.isnan(mw)) for mw in pair
+    )
 
 
 def _live_limits_mw(
@@ -86,9 +109,9 @@ def _live_limits_mw(
     low_mw, high_mw = fleet.min_mw.copy(), fleet.max_mw.copy()
     for number, pair in given.items():
         unit = fleet.units[number]
-        limits_mw = unit.live_limits_mw(*pair)
-        if limits_mw is None or any(mw is not None and math.isnan(mw) for mw in pair):
-            remedy = f"give the lower first, near {unit.min_mw:g} to {unit.max_mw:g} MW"
+        limits_mw = unit.live_limits_mw(*pair) if _is_pair_of_limits(pair) else None
+        if limits_mw is None:
+            remedy = f"give a low and a high, near {unit.min_mw:g} to {unit.max_mw:g} MW"
             findings.fault("limits_mw", f"the limits of {unit.name} are impossible", remedy)
         else:
             low_mw[number], high_mw[number] = limits_mw

@@ -87,8 +87,77 @@ def test_a_price_on_emission_moves_load_to_the_cleaner_unit(system_from):
         ({"limits_mw": {"slow": (float("nan"), None)}}, "impossible"),
         ({"from_mw": {"slow": 300}}, "both a start and a time"),
         ({"reserve_mw": -1}, "at least 0"),
+        ({"reserve_mw": "5"}, "give a number"),
+        ({"area": 1, "offline": None}, 'no area "1"'),
+        ({"offline": [0]}, 'no unit "0"'),
+        ({"limits_mw": {"slow": 50}}, "a low and a high"),
+        ({"from_mw": {"slow": 4000}, "within_s": 60}, "at most 1200"),
     ],
 )
 def test_bad_arguments_are_named(system_from, options, words):
     with pytest.raises(agc.InputError, match=words):
         agc.economic_dispatch(system_from(ONE_AREA), 600, **options)
+
+
+def fleet_of(*units, **top):
+    tables = [
+        {"name": name, "min_mw": 0, "max_mw": 100} | unit
+        for name, unit in zip("abc", units, strict=False)
+    ]
+    return agc.load_system({"unit": tables, **top})
+
+
+def costing(*polynomial, **more):
+    return {"cost": {"polynomial": polynomial}, **more}
+
+
+def test_asking_for_more_reserve_never_gives_less():
+    system = agc.load_system("thermal")
+    held_mw = [
+        agc.economic_dispatch(system, 1410, reserve_mw=mw).reserve_mw for mw in (115, 116, 500)
+    ]
+    assert held_mw[0] == pytest.approx(115)
+    assert held_mw[2] == pytest.approx(held_mw[1], abs=1e-3)
+    assert held_mw[1] >= 115
+
+
+def test_at_a_step_lambda_is_the_price_of_the_next_megawatt():
+    assert agc.economic_dispatch(fleet_of(costing(0, 10), costing(0, 50)), 100).lambda_ == 50
+
+
+def test_on_a_valve_loop_lambda_is_that_of_the_free_unit():
+    loops = {
+        "min_mw": 20,
+        "max_mw": 220,
+        "valve_points": {"amplitude_per_h": 50, "rad_per_mw": 0.08},
+    }
+    system = fleet_of(costing(0, 12, 0.05, **loops), costing(0, 12, 0.01, max_mw=160))
+    less, at, more = (agc.economic_dispatch(system, mw) for mw in (245.99, 246, 246.01))
+    assert at.lambda_ == pytest.approx((more.cost_per_h - less.cost_per_h) / 0.02, rel=1e-4)
+
+
+def test_an_area_does_not_supply_the_losses_of_another():
+    system = fleet_of(
+        costing(0, 10, area="n"),
+        costing(0, 10, area="s", max_mw=1000),
+        area=[{"name": "n"}, {"name": "s"}],
+        losses={"b": [[0, 0], [0, 2e-4]]},
+    )
+    assert agc.economic_dispatch(system, 20, area="n").units["a"].mw == pytest.approx(20)
+
+
+@pytest.mark.parametrize(("price", "cross", "gap"), [(10, 0, 0), (-10, 0, None), (10, 9e-4, None)])
+def test_an_optimum_that_may_be_local_claims_no_gap(price, cross, gap):
+    system = fleet_of(
+        costing(0, price), costing(0, price), losses={"b": [[5e-4, cross], [cross, 5e-4]]}
+    )
+    assert agc.economic_dispatch(system, 90).gap == gap
+
+
+def test_a_battery_with_no_curve_sets_no_price():
+    result = agc.economic_dispatch(fleet_of(costing(0, 10), {"kind": "battery"}), 120)
+    assert (result.units["b"].mw, result.lambda_) == (pytest.approx(20), None)
+
+
+def test_wind_may_cost_only_its_upkeep():
+    assert agc.economic_dispatch(fleet_of({"kind": "wind", "om_per_mwh": 5}), 20).cost_per_h == 100

@@ -1,7 +1,7 @@
 """`agc dispatch`."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -22,6 +22,7 @@ from agc.cli.output import (
 from agc.dispatch.result import Dispatch
 from agc.errors import Findings, InputError
 from agc.model.system import System
+from agc.model.zones import zone_at
 
 _OPTIONS = {
     "load_mw": "--load", "area": "--area", "offline": "--offline", "limits_mw": "--limits",
@@ -88,8 +89,7 @@ def dispatch(
         print_json(_as_json(result, system, area))
     else:
         _print_table(result)
-    if result.reserve_shortfall_mw:
-        announce([f"spinning reserve is {result.reserve_shortfall_mw:.6g} MW short"])
+    announce(_warnings(result, system))
     if result.shortfall_mw:
         way = "short of" if result.shortfall_mw > 0 else "above"
         print(
@@ -97,6 +97,21 @@ def dispatch(
             file=sys.stderr,
         )
         raise typer.Exit(NO_SOLUTION)
+
+
+def _warnings(result: Dispatch, system: System) -> Iterator[str]:
+    if result.reserve_shortfall_mw:
+        yield f"spinning reserve is {result.reserve_shortfall_mw:.6g} MW short"
+    if result.gap is None:
+        yield "with these losses and prices the allocation may be only a local optimum"
+    for unit in system.units:
+        part = result.units.get(unit.name)
+        if part is None or part.limit == "offline":
+            continue
+        if zone_at(unit.forbidden_zones_mw, part.mw):
+            yield f"the ramp window or live limits leave {unit.name} inside a forbidden zone"
+        elif not unit.min_mw <= part.mw <= unit.max_mw:
+            yield f"the ramp window or live limits leave {unit.name} outside its own limits"
 
 
 def _parse_load(given: Sequence[str], findings: Findings) -> float:
@@ -120,7 +135,9 @@ def _parse_pairs(
             numbers = [float(text) if text else None for text in values.split(":")]
         except ValueError:
             numbers = []
-        if values and len(numbers) == form.count(":") + 1:
+        if name in pairs:
+            findings.fault(option, f"{name} is given twice", "give it once")
+        elif values and len(numbers) == form.count(":") + 1:
             pairs[name] = numbers
         else:
             findings.fault(option, f'cannot read "{item}"', f"write {form}")

@@ -87,7 +87,11 @@ def _search(fleet: Fleet, problem: Problem, effort: Effort) -> Allocation:
     # The search chose the stretches. Within them, the exact curves give the last digits.
     polished = Neighbourhood(fleet, found.mw).solve(problem)
     best = min(polished, found, key=lambda each: rank(each, problem, fleet.cost(each.mw)))
-    return best._replace(gap=max(fleet.cost(best.mw) - bound, 0.0))
+    return best._replace(
+        price=polished.price,
+        reserve_price=polished.reserve_price,
+        gap=max(fleet.cost(best.mw) - bound, 0.0),
+    )
 
 
 def _keeping_margins(problem: Problem, solve: Callable[[Problem], Allocation]) -> Allocation:

@@ -40,15 +40,13 @@ def solve_convex(
             (high_mw, most_mw) if demand_mw > least_mw + rounding_mw else (low_mw, least_mw)
         )
         short_mw = demand_mw - given_mw if abs(demand_mw - given_mw) > rounding_mw else 0.0
-        return Solution(mw.copy(), _price_at_limits(segments, window, mw, losses), short_mw)
+        return Solution(mw.copy(), last_price(segments, window, mw, losses), short_mw)
     if segments.curved:
         return _solve_curved(segments, window, demand_mw, losses)
     return _solve_straight(window, segments.supply, demand_mw, losses)
 
 
-def _price_at_limits(
-    segments: Segments, window: Window, mw: Floats, losses: LossModel | None
-) -> float:
+def last_price(segments: Segments, window: Window, mw: Floats, losses: LossModel | None) -> float:
     if not len(segments.owner):
         return math.inf
     levels_mw = window.levels_mw(mw)

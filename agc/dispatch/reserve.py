@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc.dispatch.convex import Solution, delivered_mw, solve_convex
+from agc.dispatch.convex import Solution, delivered_mw, last_price, solve_convex
 from agc.dispatch.problem import Allocation, Problem, Reserve
-from agc.dispatch.segments import Segments, horner
+from agc.dispatch.segments import Segments, Window, horner
 
 _MOST_CUTS = 80
 _GAP = 1e-13
@@ -50,9 +50,11 @@ def _price_reserve(
     scale = max(float(np.abs(horner(segments.slopes, mw)).max(initial=0)) for mw in ends_mw) or 1.0
     cheap, safe = trial(0.0, free), trial(_PROHIBITIVE * scale)
     if reserve.shortfall_mw(safe.solution.mw):
-        above = delivered_mw(knee_mw, losses) <= demand_mw
-        limits_mw = (knee_mw, high_mw) if above else (low_mw, knee_mw)
-        return Allocation(*solve_convex(segments, demand_mw, *limits_mw, losses))
+        # This holds all that can be held. Its prices are of our own making, so they are replaced.
+        mw = safe.solution.mw
+        return Allocation(
+            mw, last_price(segments, Window(segments, low_mw, high_mw), mw, losses), 0.0
+        )
 
     # Cutting planes: try the price at which the two allocations in hand are worth the same.
     for _ in range(_MOST_CUTS):

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agc.dispatch.binding import binding_limit, next_price
 from agc.dispatch.fleet import Fleet
 from agc.dispatch.problem import Allocation, Problem
 from agc.model.arrays import Floats
-from agc.model.curves import ROUNDING, Curve
+from agc.model.curves import Curve
 from agc.model.system import Unit
-
-_ON_LIMIT_MW = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +45,7 @@ class Dispatch:
     reserve_mw: float
     reserve_shortfall_mw: float
     reserve_price: float
-    gap: float
+    gap: float | None
     """Nothing is better by more than this, in cost per hour or MW lost; 0 on convex curves."""
     units: Mapping[str, UnitDispatch]
 
@@ -66,7 +65,7 @@ def describe(
     for index, (unit, at_mw) in enumerate(zip(units, mw.tolist(), strict=True)):
         running, penalty = unit.name not in offline, 1 / (1 - float(incrementals[index]))
         # At its maximum a unit has no next MW, so the last one is shown.
-        slope_at_mw = min(at_mw, unit.max_mw - 1e-7) if unit.min_mw < unit.max_mw else at_mw
+        slope_at_mw = min(at_mw + 1e-9, unit.max_mw - 1e-7) if unit.min_mw < unit.max_mw else at_mw
         own_price = fleet.curves[index].incremental(slope_at_mw) * penalty - fleet.price_offset
         parts[unit.name] = UnitDispatch(
             mw=at_mw,
@@ -76,7 +75,9 @@ def describe(
             penalty_factor=penalty,
             lambda_=own_price if running and unit.curve(fleet.objective) else None,
             reserve_mw=float(reserves_mw[index]),
-            limit=_limit(fleet, index, problem, allocation, limits_mw) if running else "offline",
+            limit=binding_limit(fleet, index, problem, allocation, limits_mw)
+            if running
+            else "offline",
         )
     on = [(unit, parts[unit.name].mw) for unit in units if unit.name not in offline]
     emissions = [unit.emission(at_mw) for unit, at_mw in on if unit.emission]
@@ -84,7 +85,7 @@ def describe(
         objective=fleet.objective.value,
         load_mw=problem.demand_mw,
         shortfall_mw=float(allocation.shortfall_mw),
-        lambda_=allocation.price,
+        lambda_=next_price(fleet, problem, allocation, 1 - incrementals),
         cost_per_h=_total([part.cost_per_h for part in parts.values()]),
         losses_mw=losses_mw,
         conversion_loss_mw=_total(
@@ -94,9 +95,16 @@ def describe(
         reserve_mw=float(reserves_mw.sum()),
         reserve_shortfall_mw=problem.reserve.shortfall_mw(mw) if problem.reserve else 0.0,
         reserve_price=float(allocation.reserve_price),
-        gap=float(allocation.gap),
+        gap=allocation.gap if _is_provable(problem, allocation, fleet.price_offset) else None,
         units=parts,
     )
+
+
+def _is_provable(problem: Problem, allocation: Allocation, price_offset: float) -> bool:
+    """Where it pays to lose power, or losses are not convex, an optimum may be only local."""
+    if problem.losses is None or allocation.shortfall_mw:
+        return True
+    return problem.losses.is_convex and (allocation.price or 0.0) + price_offset > -1e-9
 
 
 def _value(unit: Unit, curve: Curve | None, mw: float) -> float | None:
@@ -105,37 +113,3 @@ def _value(unit: Unit, curve: Curve | None, mw: float) -> float | None:
 
 def _total(values: Sequence[float | None]) -> float | None:
     return None if None in values else sum(value or 0.0 for value in values)
-
-
-def _limit(
-    fleet: Fleet,
-    index: int,
-    problem: Problem,
-    allocation: Allocation,
-    limits_mw: tuple[Floats, Floats],
-) -> str | None:
-    """The first that applies, so a ramp window is named only where it is the narrower."""
-    unit, curve = fleet.units[index], fleet.curves[index]
-    if unit.min_mw == unit.max_mw == allocation.mw[index]:
-        return "fixed"
-    candidates = [
-        ("max", unit.max_mw),
-        ("min", unit.min_mw),
-        ("live_high", limits_mw[1][index]),
-        ("live_low", limits_mw[0][index]),
-        ("ramp", problem.high_mw[index]),
-        ("ramp", problem.low_mw[index]),
-        *(("zone", edge_mw) for zone in unit.forbidden_zones_mw for edge_mw in zone),
-        *(("margin", edges_mw[index]) for edges_mw in problem.preferred_mw or ()),
-    ]
-    mw = allocation.mw[index]
-    if name := next((name for name, at_mw in candidates if abs(mw - at_mw) < _ON_LIMIT_MW), None):
-        return name
-    if (reserve := problem.reserve) and (
-        allocation.reserve_price or reserve.shortfall_mw(allocation.mw)
-    ):
-        knee_mw = reserve.top_mw[index] - reserve.most_mw[index]
-        if mw > knee_mw - _ON_LIMIT_MW:
-            return "reserve"
-    before, after = (curve.incremental(mw + side) for side in (-_ON_LIMIT_MW, _ON_LIMIT_MW))
-    return "corner" if after - before > ROUNDING * max(abs(after), 1.0) else None

@@ -49,6 +49,7 @@ class _Misjudged:
     truth: LossModel
     belief: Callable[[Floats], Floats]
     scale: float
+    is_convex = False
 
     def at(self, mw: Floats) -> tuple[float, Floats]:
         losses_mw, incremental = self.truth.at(mw)

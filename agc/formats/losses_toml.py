@@ -36,7 +36,6 @@ def read_losses(table: Table, units: Sequence[Unit], findings: Findings) -> Loss
             f"one more MW from {worst.name} could lose {highest.max():.3g} MW",
             "check base_mva, which is 100 in most books",
         )
-    curvatures = np.linalg.eigvalsh(formula.hessian)
-    if curvatures[0] < -1e-6 * abs(curvatures[-1]):
+    if not formula.is_convex:
         findings.note("b is not positive semidefinite: an allocation may be only a local optimum")
     return formula

@@ -31,6 +31,8 @@ def read_unit_curves(
     limits_mw: tuple[float, float],
     emission_price_per_t: float,
     findings: Findings,
+    *,
+    free_fuel: bool,
 ) -> UnitCurves:
     """Cost = fuel (1 + O&M share) + O&M per MWh + valve loops + emission at its price."""
     implied = heat.implied if heat else {}
@@ -48,6 +50,8 @@ def read_unit_curves(
     om_share = table.number("om_pct_of_fuel", 0.0, least=0) / 100
     om_per_mwh = table.number("om_per_mwh", float(implied.get("om_per_mwh", 0.0)), least=0)
     loops = _read_loops(table, limits_mw)
+    if cost is None and om_per_mwh and free_fuel:
+        cost = Curve.polynomial([0])
     if cost is not None:
         cost = cost * (1 + om_share) if om_share else cost
         cost = cost + Curve.polynomial([0, om_per_mwh]) if om_per_mwh else cost

@@ -51,7 +51,12 @@ class UnitReader:
         ramp = table.optional_number("ramp_mw_per_min", above=0)
         heat = self._heat_rates.read(table, limits_mw)
         curves = read_unit_curves(
-            table, heat, limits_mw, self._emission_price_per_t, self._findings
+            table,
+            heat,
+            limits_mw,
+            self._emission_price_per_t,
+            self._findings,
+            free_fuel=kind.follows_weather,
         )
         return Unit(
             name=name,

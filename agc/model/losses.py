@@ -19,6 +19,9 @@ class LossModel(Protocol):
     def hessian(self) -> Floats:
         """Second derivatives. An approximation slows the solver but leaves its answer exact."""
 
+    @property
+    def is_convex(self) -> bool: ...
+
 
 @dataclass(frozen=True, eq=False)
 class LossFormula:
@@ -32,6 +35,11 @@ class LossFormula:
     def hessian(self) -> Floats:
         return self.b + self.b.T
 
+    @cached_property
+    def is_convex(self) -> bool:
+        curvatures = np.linalg.eigvalsh(self.hessian)
+        return bool(curvatures[0] >= -1e-6 * abs(curvatures[-1]))
+
     def at(self, mw: Floats) -> tuple[float, Floats]:
         incremental = self.hessian @ mw + self.b0
         return float((incremental + self.b0) @ mw) / 2 + self.b00_mw, incremental
@@ -42,6 +50,8 @@ class LossFormula:
         return highest
 
     def seen_by(self, own: Flags, others_mw: Floats) -> "LossFormula":
-        """The formula in the `own` units alone, with the rest held at `others_mw`."""
-        losses_mw, incremental = self.at(np.where(own, 0.0, others_mw))
-        return LossFormula(self.b[np.ix_(own, own)], incremental[own], losses_mw)
+        """The terms that hold an `own` unit, with the rest at `others_mw`, and a share of b00."""
+        _, incremental = self.at(np.where(own, 0.0, others_mw))
+        return LossFormula(
+            self.b[np.ix_(own, own)], incremental[own], self.b00_mw * float(own.mean())
+        )

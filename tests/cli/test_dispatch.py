@@ -88,3 +88,12 @@ def test_compare_exits_1_for_a_load_that_no_rule_can_meet(write):
     result = call("compare", write(ONE_AREA), "--loads", "900:1100:100")
     assert result.exit_code == 1
     assert "no rule can meet 1100 MW" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("start", "words"), [("pit=0", "outside its own limits"), ("quarry=200", "inside a forbidden")]
+)
+def test_a_ramp_window_with_no_permitted_output_is_announced(start, words):
+    assert (
+        words in call("dispatch", "thermal", "--load", 900, "--from", start, "--within", 20).stderr
+    )

@@ -52,7 +52,7 @@ def test_a_large_fleet_with_a_dense_loss_formula(linear):
 
 def test_any_loss_model_serves_even_with_no_curvature():
     class Cubic:
-        hessian = np.zeros((2, 2))
+        hessian, is_convex = np.zeros((2, 2)), True
 
         def at(self, mw):
             return 1e-6 * mw[0] ** 3, np.array([3e-6 * mw[0] ** 2, 0])
