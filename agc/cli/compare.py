@@ -76,6 +76,8 @@ def compare(
         comparison = compare_rules(scope, loads_mw, hours, loss_price)
 
     announce([*system.notes, *findings.notes])
+    if scope.reserve_mw:
+        announce(["spinning reserve is left out, so that every rule meets the same conditions"])
     by_cost = scope.fleet.objective is Objective.COST
     if as_json:
         print_json(_as_json(comparison, scope.fleet.objective))

@@ -1,7 +1,8 @@
 """What older dispatch rules would cost.
 
 Each rule is the exact solver with a wrong belief, about incremental losses or about the curves. So
-every rule supplies the true losses and keeps the same limits, zones, margins and reserve.
+every rule supplies the true losses and keeps the same limits, zones and margins. None holds
+reserve: where it is scarce, a rule that held less would look cheaper.
 """
 
 from collections.abc import Callable, Sequence
@@ -67,7 +68,7 @@ def compare_rules(
     fleet, losses = scope.fleet, scope.losses
 
     def solve(believed: Fleet, load_mw: float, model: LossModel | None) -> Allocation:
-        return allocate(believed, believed.problem(load_mw, None, model, scope.reserve_mw), _EFFORT)
+        return allocate(believed, believed.problem(load_mw, None, model), _EFFORT)
 
     def misjudged(belief: Callable[[Floats], Floats], scale: float) -> LossModel | None:
         return _Misjudged(losses, belief, scale) if losses else None

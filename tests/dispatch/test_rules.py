@@ -55,3 +55,9 @@ def test_no_rule_ever_beats_the_exact_one():
         fleet, problem = random_problem(seed)
         totals = compare_rules(Scope(fleet, problem.losses, 0), [problem.demand_mw], [1]).totals
         assert np.min(list(totals.values())) > totals["exact"][0] - 1e-5, seed
+
+
+def test_nor_does_one_where_reserve_would_be_scarce():
+    scope = scope_of(agc.load_system("thermal"), None, None)
+    totals = compare_rules(scope, [1400, 1406, 1460], [1, 1, 1]).totals
+    assert all((values > totals["exact"] - 0.01).all() for values in totals.values())
