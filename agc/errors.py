@@ -1,6 +1,7 @@
 """Faults in what a user gave us, gathered so that one run reports them all."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -39,6 +40,14 @@ class Findings:
 
     def note(self, text: str) -> None:
         self.notes.append(text)
+
+    @contextlib.contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Record the faults that the block raises and go on, so that one run reports them all."""
+        try:
+            yield
+        except InputError as error:
+            self.faults += error.faults
 
     def raise_faults(self) -> None:
         if self.faults:

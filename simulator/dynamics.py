@@ -66,9 +66,8 @@ class LeadLag:
 
 def turbine(kind: Kind, dynamics: Dynamics) -> LeadLag:
     match kind:
-        case (
-            Kind.STEAM
-        ):  # The high-pressure stage gives 30% at once; the rest waits on the reheater.
+        case Kind.STEAM:
+            # The high-pressure stage gives 30% at once; the rest waits on the reheater.
             return LeadLag(0.3, dynamics.reheat_s)
         case Kind.GAS:
             return LeadLag(0.0, 1.0)

@@ -123,5 +123,5 @@ class Machines:
 
 
 def _between(value: Floats, low: Floats | float, high: Floats) -> Floats:
-    """As `np.clip`, at a third of its cost on short arrays."""
+    """As `np.clip`, without its overhead on short arrays."""
     return np.minimum(np.maximum(value, low), high)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from agc.errors import Findings, InputError, listing
+from agc.errors import Findings, listing
 from agc.formats.load import EXAMPLES, locate
 from agc.formats.series_csv import Series, read_series
 from agc.formats.timestamps import unix_seconds
@@ -72,9 +72,7 @@ def _read(top: Table, folder: Path, system: System, findings: Findings) -> Scena
         "seed", "start", "duration_s", "load", "scada", "all_units", "unit", "tie", "outside_mw",
         "event",
     )  # fmt: skip
-    seed = top.number("seed", Scenario.seed, least=0)
-    if seed % 1 > 0:
-        top.fault("seed", f"seed is {seed:g}", "give a whole number")
+    seed = top.whole_number("seed", least=0)
     load = _read_load(top.table("load"), folder, system, findings)
     scada = top.table("scada")
     scada.allow(*_SCADA_KEYS, "telemetry")
@@ -83,7 +81,7 @@ def _read(top: Table, folder: Path, system: System, findings: Findings) -> Scena
     all_units.allow(*_FLEET_KEYS)
     events, meter_faults = read_events(top.tables("event"), system)
     return Scenario(
-        seed=0 if math.isnan(seed) else int(seed),
+        seed=Scenario.seed if seed is None else seed,
         start_ts=_read_start(top, load.profile),
         duration_s=top.optional_number("duration_s", above=0),
         load=load,
@@ -114,10 +112,8 @@ def _read_load(table: Table, folder: Path, system: System, findings: Findings) -
     profile = None
     if file := table.text("profile", ""):
         own = Findings()
-        try:
+        with findings.gathering():
             profile = read_series(folder / file, names, own)
-        except InputError as error:
-            findings.faults += error.faults
         findings.notes += own.notes
     if profile and (both := sorted(levels_mw.keys() & profile.columns.keys())):
         table.fault("mw", f"{listing(both)} is in the profile too", "give each load once")

@@ -128,7 +128,8 @@ class View:
                 units, key=lambda u: -abs(now_mw.get(u.name, 0) - then_mw.get(u.name, 0))
             )
             heading = f"Unit ({rows} of {len(units)})"
-            units = [unit for unit in units if unit in moved[:rows]]
+            shown = {unit.name for unit in moved[:rows]}
+            units = [unit for unit in units if unit.name in shown]
         result = table(heading, "Area", "Kind", "Output", "Setpoint", "Min to max", text_columns=3)
         result.columns[-1].justify = "left"
         for unit in units:

@@ -13,7 +13,6 @@ from agc.cli.output import (
     announce,
     console,
     figure,
-    gathering,
     print_json,
     reporting_faults,
     table,
@@ -58,10 +57,10 @@ def compare(
     """
     with reporting_faults(as_json):
         findings, levels = Findings(), None
-        with gathering(findings):
+        with findings.gathering():
             if durations:
                 levels = read_durations(durations, findings)
-        with gathering(findings):
+        with findings.gathering():
             system = load_system(path)
             scope = scope_of(system, objective, area)
         if loads and durations:

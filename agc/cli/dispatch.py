@@ -14,7 +14,6 @@ from agc.cli.output import (
     announce,
     console,
     figure,
-    gathering,
     print_json,
     reporting_faults,
     table,
@@ -58,7 +57,7 @@ def dispatch(
     """
     with reporting_faults(as_json):
         findings = Findings()
-        with gathering(findings):
+        with findings.gathering():
             system = load_system(path)
         load_mw = _parse_load(load, findings)
         limits_mw = _parse_pairs(limits or [], "--limits", "UNIT=LOW:HIGH", findings)

@@ -11,7 +11,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from agc.errors import Findings, InputError, NoSolution
+from agc.errors import InputError, NoSolution
 
 NO_SOLUTION, BAD_INPUT = 1, 2
 
@@ -31,15 +31,6 @@ def reporting_faults(as_json: bool = False) -> Iterator[None]:
         if as_json:
             print_json({"ok": False, "error": str(error)})
         raise typer.Exit(NO_SOLUTION) from None
-
-
-@contextlib.contextmanager
-def gathering(findings: Findings) -> Iterator[None]:
-    """Record the block's faults and go on, so that one run reports those of every argument."""
-    try:
-        yield
-    except InputError as error:
-        findings.faults += error.faults
 
 
 def announce(notes: Iterable[str]) -> None:

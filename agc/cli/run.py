@@ -15,7 +15,7 @@ from agc.cli.options import (
     SystemArgument,
     parse_prefix,
 )
-from agc.cli.output import gathering, reporting_faults
+from agc.cli.output import reporting_faults
 from agc.errors import Findings, suggest
 from agc.formats.load import load_system
 from agc.model.system import System
@@ -49,14 +49,14 @@ def run(
     """
     with reporting_faults():
         findings = Findings()
-        with gathering(findings):
+        with findings.gathering():
             system = load_system(path)
             areas = _chosen_areas(system, area or [], findings)
-        with gathering(findings):
+        with findings.gathering():
             broker_address = parse_broker(broker)
-        with gathering(findings):
+        with findings.gathering():
             http_address = parse_listener(http, "--http")
-        with gathering(findings):
+        with findings.gathering():
             topics = parse_prefix(prefix)
         findings.raise_faults()
 

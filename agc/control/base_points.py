@@ -6,14 +6,13 @@ plan, and a search now and then replaces it only if that is worth the movement.
 """
 
 import math
-from collections.abc import Sequence
 
 from agc.dispatch.allocate import Effort, Neighbourhood, allocate
 from agc.dispatch.convex import delivered_mw
 from agc.dispatch.fleet import Fleet
 from agc.dispatch.problem import Allocation, Problem
 from agc.model.arrays import Floats
-from agc.model.system import System, Unit
+from agc.model.system import System
 from agc.model.zones import zone_at
 
 SEARCH_EVERY_S = 60.0
@@ -24,8 +23,7 @@ _EFFORT = Effort(relative_gap=2e-5, most_nodes=200)
 
 class BasePoints:
     def __init__(self, system: System, area: str) -> None:
-        self._units: Sequence[Unit] = system.units_in(area)
-        self._fleet = Fleet(self._units, system.objective)
+        self._fleet = Fleet(system.units_in(area), system.objective)
         self._losses = system.losses_in(area)
         self._reserve_mw = system.area(area).spinning_reserve_mw
         self._plan: Neighbourhood | None = None
@@ -51,7 +49,7 @@ class BasePoints:
             allocation = self._near_the_plan(problem, now_mw, delivering_mw - ace_mw, step_s)
         else:
             allocation = allocate(self._fleet, problem)
-        return allocation, problem.reserve.shortfall_mw(allocation.mw) if problem.reserve else 0.0
+        return allocation, problem.reserve_shortfall_mw(allocation.mw)
 
     def _near_the_plan(
         self, problem: Problem, now_mw: Floats, outlook_mw: float, step_s: float
@@ -74,14 +72,16 @@ class BasePoints:
         # At a zone's edge anti-windup keeps the request small, so ACE must say how far the load is.
         ahead = problem._replace(demand_mw=outlook_mw) if near.shortfall_mw else problem
         best = allocate(fleet, ahead, _EFFORT)
-        anchor = best if self._is_worthwhile(best, self._plan.allocate(ahead), ahead) else near
+        planned = near if ahead is problem else self._plan.allocate(ahead)
+        anchor = best if self._is_worthwhile(best, planned, ahead) else near
         self._plan, self._plan_age_s = Neighbourhood(fleet, anchor.mw), 0.0
         return self._plan.allocate(problem)
 
     def _is_worthwhile(self, new: Allocation, old: Allocation, problem: Problem) -> bool:
-        lacks_mw = [(abs(old.shortfall_mw), abs(new.shortfall_mw))]
-        if reserve := problem.reserve:
-            lacks_mw.append((reserve.shortfall_mw(old.mw), reserve.shortfall_mw(new.mw)))
+        lacks_mw = [
+            (abs(old.shortfall_mw), abs(new.shortfall_mw)),
+            (problem.reserve_shortfall_mw(old.mw), problem.reserve_shortfall_mw(new.mw)),
+        ]
         for before_mw, after_mw in lacks_mw:
             if not math.isclose(before_mw, after_mw, abs_tol=1e-6):
                 return after_mw < before_mw / 2

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from agc.dispatch.convex import delivered_mw
 from agc.dispatch.fleet import Fleet
 from agc.dispatch.problem import Allocation, Problem
@@ -62,13 +60,7 @@ class Neighbourhood:
                 mw = min(zone, key=lambda edge: abs(edge - mw))
             bottom, top = stretch_around_mw(zones, mw)
             low_mw[unit], high_mw[unit] = min(max(low, bottom), high), max(min(high, top), low)
-        preferred_mw = problem.preferred_mw
-        if preferred_mw:
-            preferred_mw = (
-                np.clip(preferred_mw[0], low_mw, high_mw),
-                np.clip(preferred_mw[1], low_mw, high_mw),
-            )
-        return problem._replace(low_mw=low_mw, high_mw=high_mw, preferred_mw=preferred_mw)
+        return problem.within(low_mw, high_mw)
 
 
 def _search(fleet: Fleet, problem: Problem, effort: Effort) -> Allocation:

@@ -49,9 +49,8 @@ class Coordination:
         """From any start within the limits. The demand must be one that the limits can meet."""
         point, damping, last_error = self._at(mw), 1.0, np.inf
         tolerance_mw = _BALANCE_TOLERANCE * (float(np.abs(mw).sum()) + 1)
-        tolerance_mw += (
-            2 * BALANCE * float(np.abs(self._window.end_mw).sum())
-        )  # What a sweep leaves.
+        # A sweep balances only as finely as its kernel does.
+        tolerance_mw += 2 * BALANCE * float(np.abs(self._window.end_mw).sum())
         least_price = 1e-4 * float(np.abs(self._supply.intercept).max())
         for _ in range(_MOST_SWEEPS):
             stiffness = (damping * abs(price)) * self._own_bend

@@ -70,14 +70,10 @@ class Fleet:
         if reserve_mw:
             top_mw = np.maximum(high_mw, reach_mw[0]) if reach_mw else high_mw
             reserve = Reserve(reserve_mw, top_mw, self.most_reserve_mw(low_mw, high_mw))
+        problem = Problem(demand_mw, low_mw, high_mw, losses, reserve, preferred_mw)
         if reach_mw:
-            low_mw, high_mw = np.clip(low_mw, *reach_mw), np.clip(high_mw, *reach_mw)
-            if preferred_mw:
-                preferred_mw = (
-                    np.clip(preferred_mw[0], *reach_mw),
-                    np.clip(preferred_mw[1], *reach_mw),
-                )
-        return Problem(demand_mw, low_mw, high_mw, losses, reserve, preferred_mw)
+            return problem.within(np.clip(low_mw, *reach_mw), np.clip(high_mw, *reach_mw))
+        return problem
 
     def most_reserve_mw(self, low_mw: Floats, high_mw: Floats) -> Floats:
         most_mw: Floats = np.minimum(self._reserve_mw, high_mw - low_mw)

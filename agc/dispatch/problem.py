@@ -33,6 +33,17 @@ class Problem(NamedTuple):
     preferred_mw: tuple[Floats, Floats] | None = None
     """Limits less the regulating margins, which give way only to meet the demand."""
 
+    def reserve_shortfall_mw(self, mw: Floats) -> float:
+        return self.reserve.shortfall_mw(mw) if self.reserve else 0.0
+
+    def within(self, low_mw: Floats, high_mw: Floats) -> "Problem":
+        """The same problem between narrower limits, which the margins then keep to as well."""
+        preferred_mw = self.preferred_mw and (
+            np.clip(self.preferred_mw[0], low_mw, high_mw),
+            np.clip(self.preferred_mw[1], low_mw, high_mw),
+        )
+        return self._replace(low_mw=low_mw, high_mw=high_mw, preferred_mw=preferred_mw)
+
 
 class Allocation(NamedTuple):
     mw: Floats

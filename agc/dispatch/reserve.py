@@ -38,17 +38,19 @@ def _price_reserve(
     cut_mw = segments.levels_mw(knee_mw)
     lower = Segments(segments.owner, segments.from_mw, cut_mw, segments.slopes)
 
-    def trial(price: float, solution: Solution | None = None) -> _Trial:
-        slopes = segments.slopes.copy()
-        slopes[0] += price
-        both = Segments.joined([lower, Segments(segments.owner, cut_mw, segments.to_mw, slopes)])
-        solution = solution or solve_convex(both, demand_mw, low_mw, high_mw, losses)
+    def scored(solution: Solution, price: float) -> _Trial:
         short_mw = reserve.required_mw - reserve.held_mw(solution.mw)
         return _Trial(solution, price, segments.added_cost(solution.mw), short_mw)
 
+    def trial(price: float) -> _Trial:
+        slopes = segments.slopes.copy()
+        slopes[0] += price
+        both = Segments.joined([lower, Segments(segments.owner, cut_mw, segments.to_mw, slopes)])
+        return scored(solve_convex(both, demand_mw, low_mw, high_mw, losses), price)
+
     ends_mw = (segments.from_mw, segments.to_mw)
     scale = max(float(np.abs(horner(segments.slopes, mw)).max(initial=0)) for mw in ends_mw) or 1.0
-    cheap, safe = trial(0.0, free), trial(_PROHIBITIVE * scale)
+    cheap, safe = scored(free, 0.0), trial(_PROHIBITIVE * scale)
     if reserve.shortfall_mw(safe.solution.mw):
         # This holds all that can be held. Its prices are of our own making, so they are replaced.
         mw = safe.solution.mw

@@ -84,7 +84,7 @@ def describe(
     return Dispatch(
         objective=fleet.objective.value,
         load_mw=problem.demand_mw,
-        shortfall_mw=float(allocation.shortfall_mw),
+        shortfall_mw=allocation.shortfall_mw,
         lambda_=next_price(fleet, problem, allocation, 1 - incrementals),
         cost_per_h=_total([part.cost_per_h for part in parts.values()]),
         losses_mw=losses_mw,
@@ -93,8 +93,8 @@ def describe(
         ),
         emission_t_per_h=sum(emissions) if emissions else None,
         reserve_mw=float(reserves_mw.sum()),
-        reserve_shortfall_mw=problem.reserve.shortfall_mw(mw) if problem.reserve else 0.0,
-        reserve_price=float(allocation.reserve_price),
+        reserve_shortfall_mw=problem.reserve_shortfall_mw(mw),
+        reserve_price=allocation.reserve_price,
         gap=allocation.gap if _is_provable(problem, allocation, fleet.price_offset) else None,
         units=parts,
     )

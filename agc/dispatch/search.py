@@ -35,7 +35,7 @@ class Rank(NamedTuple):
 
 
 def rank(allocation: Allocation, problem: Problem, cost: float) -> Rank:
-    reserve_mw = problem.reserve.shortfall_mw(allocation.mw) if problem.reserve else 0.0
+    reserve_mw = problem.reserve_shortfall_mw(allocation.mw)
     return Rank(round(abs(allocation.shortfall_mw), 6), round(reserve_mw, 4), float(cost))
 
 

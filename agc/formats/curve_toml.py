@@ -35,7 +35,7 @@ def read_curve(
     if "polynomial" in table:
         coefficients = table.numbers("polynomial")
         return Curve.polynomial(coefficients) if coefficients else None
-    if (points := rising_points(table, forms[0], least=2)) is None:
+    if (points := _rising_points(table, forms[0])) is None:
         return None
     subject = f"{key} of {unit.raw('name')}"
     announce_extension(subject, points, limits_mw, findings)
@@ -47,10 +47,10 @@ def read_curve(
     )
 
 
-def rising_points(table: Table, key: str, least: int) -> Points | None:
+def _rising_points(table: Table, key: str) -> Points | None:
     points = table.rows(key, 2, "[[mw, value], ...]")
-    if points is not None and (len(points) < least or not rises(points)):
-        table.fault(key, f"{key} do not rise in MW", f"give {least} or more, lowest MW first")
+    if points is not None and (len(points) < 2 or not rises(points)):
+        table.fault(key, f"{key} do not rise in MW", "give 2 or more, lowest MW first")
         return None
     return points
 
@@ -69,12 +69,10 @@ def announce_extension(
 
 def fitted(table: Table, subject: str, points: Points, findings: Findings) -> Curve | None:
     """The least-squares polynomial, if the table asks for one. Its error is announced."""
-    degree = table.optional_number("fit_degree", least=1, most=min(len(points) - 1, _HIGHEST_FIT))
-    if degree is None or not degree.is_integer():
-        if degree is not None and degree % 1 > 0:
-            table.fault("fit_degree", f"fit_degree is {degree:g}", "give a whole number")
+    degree = table.whole_number("fit_degree", least=1, most=min(len(points) - 1, _HIGHEST_FIT))
+    if degree is None:
         return None
-    fit = fit_polynomial(points, int(degree))
+    fit = fit_polynomial(points, degree)
     findings.note(
         f"the {subject} is fitted with degree {degree:g}: the error over its {len(points)} points "
         f"is {fit.rms_error_pct:.2g}% RMS and {fit.worst_error_pct:.2g}% at worst"

@@ -1,10 +1,9 @@
 """A unit's `heat_rate` table, as a curve of heat input."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from agc.errors import Findings, InputError
+from agc.errors import Findings
 from agc.formats.csv_table import CsvTable
 from agc.formats.curve_toml import announce_extension, fitted, rises
 from agc.formats.heat_rate_csv import HeatRates, heat_rates_of, open_heat_rates
@@ -64,13 +63,11 @@ class HeatRateReader:
             )
         if "average" in table or "incremental" in table:
             table.fault("file", "rates are given both here and in a file", "keep one")
-        try:
+        with self._findings.gathering():
             if file not in self._files:
                 self._files[file] = open_heat_rates(self._folder / file, self._findings)
             return heat_rates_of(table.text("row", name), self._files[file])
-        except InputError as error:
-            self._findings.faults += error.faults
-            return HeatRates([], [], {"unit": "btu_per_kwh"})
+        return HeatRates([], [], {"unit": "btu_per_kwh"})
 
     @staticmethod
     def _setting(table: Table, rates: HeatRates, key: str, choices: list[str]) -> str:
@@ -81,8 +78,6 @@ class HeatRateReader:
 
 def _is_sound(table: Table, rates: HeatRates, shape: str, rate_unit: str) -> bool:
     average, incremental, perfect_rate = rates.average, rates.incremental, _RATE_UNITS[rate_unit][1]
-    if any(math.isnan(value) for point in (*average, *incremental) for value in point):
-        return False  # The cell's fault was reported when the file was read for another unit.
     if not incremental and len(average) < 2:
         cause, remedy = "there are too few rates", "give two averages, or one and incrementals"
     elif incremental and len(average) != 1:

@@ -84,9 +84,6 @@ class Table:
     def __contains__(self, key: str) -> bool:
         return key in self._values
 
-    def given(self) -> list[str]:
-        return list(self._values)
-
     def raw(self, key: str) -> Any:
         return self._values.get(key)
 
@@ -144,6 +141,16 @@ class Table:
             self.missing(key, f"add {key} = <number>")
             return math.nan
         return default
+
+    def whole_number(self, key: str, **bounds: float) -> int | None:
+        """None if the key is absent or at fault."""
+        value = self.optional_number(key, **bounds)
+        if value is None or math.isnan(value):
+            return None
+        if not value.is_integer():
+            self.fault(key, f"{key} is {value:g}", "give a whole number")
+            return None
+        return int(value)
 
     def numbers(self, key: str) -> list[float] | None:
         value = self._values.get(key)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from agc.cli.options import SYSTEM_HELP
-from agc.cli.output import announce, gathering, reporting_faults
+from agc.cli.output import announce, reporting_faults
 from agc.errors import Findings
 from agc.formats.load import EXAMPLES
 from agc.service.addresses import DEFAULT_HTTP, MQTT_PORT, free_port, parse_listener
@@ -44,7 +44,7 @@ def demo(
         findings = Findings()
         check_speed(speed, findings)
         address = DEFAULT_HTTP._replace(port=free_port(DEFAULT_HTTP.port))
-        with gathering(findings):
+        with findings.gathering():
             address = address if http is None else parse_listener(http, "--http")
         system, scenario = load_inputs(str(path), scenario_path, duration_s, findings)
         if scenario_path is None:

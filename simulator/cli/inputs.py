@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from agc.cli.output import gathering
 from agc.errors import Findings
 from agc.formats.load import load_system
 from agc.model.system import System
@@ -38,7 +37,7 @@ def load_inputs(
     """Raises these inputs' faults together with any already in `findings`."""
     if duration_s is not None and not 0 < duration_s < math.inf:
         findings.fault("--duration", f"it is {duration_s:g}", "give seconds, above 0")
-    with gathering(findings):
+    with findings.gathering():
         system = load_system(path)
         scenario = load_scenario(scenario_path, system)
     findings.raise_faults()

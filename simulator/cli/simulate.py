@@ -16,7 +16,7 @@ from agc.cli.options import (
     SystemArgument,
     parse_prefix,
 )
-from agc.cli.output import gathering, reporting_faults
+from agc.cli.output import reporting_faults
 from agc.errors import Findings
 from agc.service.addresses import parse_broker
 from agc.service.daemon import Clock
@@ -49,16 +49,16 @@ def simulate(
 
     Example: agc simulate three-area --broker mqtt://127.0.0.1:1883 --scenario unit-trip
     """
-    # SciPy loads only with the commands that need it, and never with the daemon.
+    # SciPy loads only with the commands that need it.
     from simulator.remote import RemotePlant
     from simulator.simulation import Simulation
 
     with reporting_faults():
         findings = Findings()
         check_speed(speed, findings)
-        with gathering(findings):
+        with findings.gathering():
             address = parse_broker(broker)
-        with gathering(findings):
+        with findings.gathering():
             topics = parse_prefix(prefix)
         system, scenario = load_inputs(path, scenario_path, duration_s, findings)
 
