@@ -21,6 +21,9 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 bench: $(VENV)/.with-test $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks.dispatch
 	$(BIN)/python -m benchmarks.search
+	$(BIN)/python -m benchmarks.load_flow
+	$(BIN)/python -m benchmarks.opf
+	$(BIN)/python -m benchmarks.line_outage
 	$(BIN)/python -m benchmarks.regulation
 	$(BIN)/python -m benchmarks.lockstep
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from agc.control.scan import Measures, Point
 from agc.errors import suggest
 from agc.formats.toml_table import Table
-from agc.model.system import System
+from agc.model.system import OUTSIDE, System
 from simulator.scenario import Action, Event, MeterFailure, MeterFault
 
 _METER_FAULT = "meter_fault"
@@ -29,16 +29,37 @@ def read_events(
 
 
 def _read_event(table: Table, at_s: float, action: Action, system: System) -> Event:
+    if action is Action.LOAD_STEP and "bus" in table:
+        return _read_bus_step(table, at_s, system)
     if action is Action.LOAD_STEP:
         table.allow("at_s", "kind", "area", "mw", "pct")
         if ("mw" in table) == ("pct" in table):
             table.fault(None, "a load step needs exactly one size", "give mw or pct")
         size = table.number("mw", 0.0), table.number("pct", 0.0)
         return Event(at_s, action, _read_area(table, system), *size)
-    key = "unit" if action in (Action.UNIT_TRIP, Action.UNIT_RETURN) else "tie"
+    key = action.partition("_")[0]
     table.allow("at_s", "kind", key)
-    names = [u.name for u in system.units] if key == "unit" else [t.name for t in system.ties]
-    return Event(at_s, action, table.reference(key, names, key))
+    if key == "branch" and not system.network:
+        table.fault("kind", "the system has no network", "trip a tie, or give the system a network")
+        return Event(at_s, action, "")
+    names = {
+        "unit": [unit.name for unit in system.units],
+        "tie": [tie.name for tie in system.ties],
+        "branch": list(system.network.branches.names if system.network else ()),
+    }
+    return Event(at_s, action, table.reference(key, names[key], key))
+
+
+def _read_bus_step(table: Table, at_s: float, system: System) -> Event:
+    table.allow("at_s", "kind", "bus", "mw")
+    bus, area = str(table.whole_number("bus")), OUTSIDE
+    if system.network and bus in system.network.buses.index:
+        area = str(system.network.buses.area[system.network.buses.index[bus]])
+    if area == OUTSIDE:
+        table.fault(
+            "bus", f"no area has a bus {table.raw('bus')}", "give a bus of the network, or an area"
+        )
+    return Event(at_s, Action.LOAD_STEP, area, table.number("mw"), bus=bus)
 
 
 def _read_area(table: Table, system: System) -> str:

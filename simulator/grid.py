@@ -33,7 +33,7 @@ class Grid:
             self._incidence[row, [start, end]] = 1.0, -1.0
         self._stiffness = stiffness_mw_per_rad
         self._nominal_hz, self._step_s = nominal_hz, step_s
-        self._closed = np.ones(len(ends), dtype=bool)
+        self.closed = np.ones(len(ends), dtype=bool)
         self._state = np.zeros(2 * count)  # Angles in rad, then frequency errors in Hz.
         self._state[:count] = np.linalg.lstsq(self._laplacian(), exports_mw, rcond=None)[0]
         self._previous_hz = self.frequency_error_hz
@@ -50,7 +50,7 @@ class Grid:
 
     def flows_mw(self) -> Floats:
         angles = self._state[: self._count] + DAMPER_S * 2 * np.pi * self.frequency_error_hz
-        flows_mw: Floats = self._stiffness * self._closed * (self._incidence @ angles)
+        flows_mw: Floats = self._stiffness * self.closed * (self._incidence @ angles)
         return flows_mw
 
     def exports_mw(self) -> Floats:
@@ -65,9 +65,9 @@ class Grid:
         self._discretise()
 
     def switch(self, tie: int, *, closed: bool) -> None:
-        if closed and not self._closed[tie]:
+        if closed and not self.closed[tie]:
             self._synchronise(tie)
-        self._closed[tie] = closed
+        self.closed[tie] = closed
         self._discretise()
 
     def _synchronise(self, tie: int) -> None:
@@ -79,7 +79,7 @@ class Grid:
             angles[island == island[end]] += angles[start] - angles[end]
 
     def _laplacian(self) -> Floats:
-        laplacian: Floats = (self._incidence.T * self._stiffness * self._closed) @ self._incidence
+        laplacian: Floats = (self._incidence.T * self._stiffness * self.closed) @ self._incidence
         return laplacian
 
     def _discretise(self) -> None:

@@ -1,28 +1,29 @@
 """The power system: machines, loads and grid, with a scenario's events."""
 
+import contextlib
 import math
 from collections import deque
 
 import numpy as np
 
-from agc.dispatch.allocate import Effort, allocate
-from agc.dispatch.fleet import Fleet
+from agc.errors import NoSolution, listing
 from agc.model.arrays import Floats
 from agc.model.system import OUTSIDE, System, Tie
+from agc.network.area_models import AreaModels
+from simulator.ac_network import AcNetwork
 from simulator.disturbances import Loads, Weather
 from simulator.dynamics import dynamics_of
 from simulator.grid import Grid
 from simulator.machines import Machines
 from simulator.outside import Outside
 from simulator.scenario import Action, Event, Scenario
+from simulator.settling import Survey, settle
 
 LONGEST_STEP_S = 0.1
 _OUTSIDE_TIMES_CAPACITY = 20
 _DISTURBANCE_STEP_S = 0.5
 # Motors keep an area of inverters, or one whose last machine has tripped, from having no mass.
 _LEAST_INERTIA_S = 0.5
-_SETTLING_PASSES = 6
-_SETTLING_EFFORT = Effort(most_nodes=2000)
 
 
 class Plant:
@@ -48,11 +49,14 @@ class Plant:
         self._weather = Weather(system.units, dynamics, slow_step_s, weather_rng)
         self.machines = Machines(system.units, dynamics, system.nominal_hz, self.step_s)
         self._min_mw = np.array([unit.min_mw for unit in system.units])
+        self.ac = AcNetwork(system, system.network) if system.network else None
+        self._served: Floats | float = 1.0
+        self._solve_every = max(round(system.cycle_s / self.step_s), 1)
+        self.collapse: str | None = None
+        """When and why the network first had no load flow."""
         self._apply_disturbances()
 
-        self.notes: list[str] = []
         exports_mw = [area.scheduled_interchange_mw for area in system.areas]
-        self._settle([d.start_mw for d in dynamics], exports_mw)
         self._outside = None
         if system.ties_of(OUTSIDE):
             size_mw = scenario.outside_mw or _OUTSIDE_TIMES_CAPACITY * self._capacity_mw.sum()
@@ -67,6 +71,8 @@ class Plant:
             system.nominal_hz,
             self.step_s,
         )
+        self.notes: list[str] = []
+        self._settle([d.start_mw for d in dynamics])
 
     @property
     def elapsed_s(self) -> float:
@@ -82,6 +88,9 @@ class Plant:
     def exports_mw(self) -> Floats:
         return self.grid.exports_mw()[: len(self._area_index)]
 
+    def tie_flows_mw(self) -> Floats:
+        return self.grid.flows_mw() + (self.ac.tie_offsets_mw if self.ac else 0.0)
+
     def generation_mw(self) -> Floats:
         return self._by_area(self.machines.output_mw)
 
@@ -96,8 +105,10 @@ class Plant:
                 self.load_mw + np.abs(self.load_mw) * self._damping_per_hz * error_hz[:count]
             )
             surplus_mw = self.generation_mw() - damped_mw
-            if self.system.losses:
-                surplus_mw -= self._losses_mw(self.machines.output_mw)
+            if self.ac:
+                surplus_mw -= self.ac.losses_mw
+            elif self.system.losses:
+                surplus_mw -= self._formula_losses_mw(self.machines.output_mw)
             if self._outside:
                 beyond_mw = self._outside.surplus_mw(error_hz[-1], self.grid.exports_mw()[-1])
                 surplus_mw = np.append(surplus_mw, beyond_mw)
@@ -107,9 +118,11 @@ class Plant:
                 self._loads.step()
                 self._weather.step()
                 self._apply_disturbances()
+            if self._steps % self._solve_every == 0:
+                self._solve_network(self.machines.output_mw)
 
     def _apply_disturbances(self) -> None:
-        self.load_mw = self._loads.at(self.ts)
+        self.load_mw = self._loads.at(self.ts) * self._served
         if (which := self._weather.units).size:
             self.machines.high_mw[which] = available_mw = self._weather.available_mw(self.ts)
             self.machines.low_mw[which] = np.minimum(self._min_mw[which], available_mw)
@@ -119,6 +132,8 @@ class Plant:
             case Action.LOAD_STEP:
                 area = self._area_index[event.subject]
                 self._loads.steps_mw[area] += event.mw + self.load_mw[area] * event.pct / 100
+                if self.ac and event.bus:
+                    self.ac.step_load(event.bus, event.mw)
                 self._apply_disturbances()
             case Action.UNIT_TRIP | Action.UNIT_RETURN:
                 online = event.action is Action.UNIT_RETURN
@@ -127,35 +142,66 @@ class Plant:
             case Action.TIE_TRIP | Action.TIE_CLOSE:
                 tie = [tie.name for tie in self.system.ties].index(event.subject)
                 self.grid.switch(tie, closed=event.action is Action.TIE_CLOSE)
+                if self.ac:
+                    self.ac.switch(
+                        self.system.ties[tie].branches, closed=event.action is Action.TIE_CLOSE
+                    )
+            case Action.BRANCH_TRIP | Action.BRANCH_CLOSE if self.ac:
+                branch = self.ac.network.branches.index[event.subject]
+                self.ac.switch([branch], closed=event.action is Action.BRANCH_CLOSE)
+        if self.ac and event.action is not Action.LOAD_STEP:
+            self._reconnect(self.ac)
+            self._solve_network(self.machines.output_mw)
 
-    def _settle(self, starts_mw: list[float | None], exports_mw: list[float]) -> None:
-        system, outputs_mw = self.system, np.zeros(len(starts_mw))
+    def _reconnect(self, ac: AcNetwork) -> None:
+        ac.reconnect(self.machines.online)
+        for unit in np.flatnonzero(ac.cut_off).tolist():
+            self.machines.switch(unit, online=False)
+        for tie in np.flatnonzero(ac.ties_closed != self.grid.closed).tolist():
+            self.grid.switch(tie, closed=bool(ac.ties_closed[tie]))
+        self._served = ac.served
+        self._apply_disturbances()
+        self.grid.set_stored_energy(self._stored_mw_s())
+
+    def _solve_network(self, outputs_mw: Floats) -> None:
+        if self.ac:
+            self.ac.solve(
+                outputs_mw, self.grid.flows_mw(), self._by_area(outputs_mw) - self.exports_mw()
+            )
+            if self.ac.failure and self._steps and not self.collapse:
+                self.collapse = f"{self.elapsed_s:g} s: {self.ac.failure}"
+
+    def _settle(self, starts_mw: list[float | None]) -> None:
+        system, ac = self.system, self.ac
+        if ac:
+            self._reconnect(ac)
+            if names := [system.units[unit].name for unit in np.flatnonzero(ac.cut_off)]:
+                self.notes.append(
+                    f"an area is one mass, so the islands of {listing(names)} are dark"
+                )
         high_mw = self.machines.high_mw.copy()
         low_mw = np.minimum(np.maximum(self.machines.low_mw, self._min_mw), high_mw)
         for index, start_mw in enumerate(starts_mw):
             if start_mw is not None:
                 low_mw[index] = high_mw[index] = start_mw
-        fleets = [Fleet(system.units_in(area.name), system.objective) for area in system.areas]
-        # Each area's losses depend a little on the others' outputs, so a few passes are made.
-        for _ in range(_SETTLING_PASSES if system.losses else 1):
-            self.notes.clear()
-            for index, (area, fleet) in enumerate(zip(system.areas, fleets, strict=True)):
-                own, losses = self.area_of_unit == index, system.losses_in(area.name)
-                demand_mw = self.load_mw[index] + exports_mw[index]
-                if losses:
-                    demand_mw += self._losses_mw(outputs_mw)[index] - losses.at(outputs_mw[own])[0]
-                limits_mw = low_mw[own], high_mw[own]
-                problem = fleet.problem(demand_mw, limits_mw, losses, area.spinning_reserve_mw)
-                outputs_mw[own], _, short_mw, *_ = allocate(fleet, problem, _SETTLING_EFFORT)
-                if abs(short_mw) > 1e-6:
-                    way = "more" if short_mw > 0 else "less"
-                    self.notes.append(
-                        f"area {area.name} starts with a demand {abs(short_mw):.4g} MW {way} "
-                        "than its units can give"
-                    )
-        self.machines.settle_at(outputs_mw)
+        models = ac and AreaModels(system, ac.network, [area.name for area in system.areas])
 
-    def _losses_mw(self, outputs_mw: Floats) -> Floats:
+        def survey(outputs_mw: Floats) -> Survey | None:
+            if not (ac and models):
+                return Survey(self._formula_losses_mw(outputs_mw), {})
+            self._solve_network(outputs_mw)
+            with contextlib.suppress(NoSolution):
+                if ac.flow and not ac.failure:
+                    return Survey(ac.losses_mw, models.of(ac.flow, ac.all_outputs_mw(outputs_mw)))
+            return None
+
+        limits_mw = low_mw * self.machines.online, high_mw * self.machines.online
+        outputs_mw, notes = settle(system, self.load_mw + self.exports_mw(), limits_mw, survey)
+        self.notes += notes
+        self.machines.settle_at(outputs_mw)
+        self._solve_network(outputs_mw)
+
+    def _formula_losses_mw(self, outputs_mw: Floats) -> Floats:
         """Each unit's terms of the loss formula fall on its own area."""
         if (formula := self.system.losses) is None:
             return np.zeros(len(self._area_index))

@@ -63,12 +63,35 @@ class Scada:
                 sample[area].append((point, Reading(values[index], ts, qualities[index], *state)))
             else:
                 sample[area].append((point, Reading(values[index], ts, qualities[index])))
+        for area, point, reading in self._network_readings(ts):
+            if area in sample:
+                sample[area].append((point, reading))
         return sample
+
+    def _network_readings(self, ts: float) -> Iterator[tuple[str, Point, Reading]]:
+        """The status of each branch that has ever switched and, if asked for, the bus loads."""
+        if (ac := self._plant.ac) is None:
+            return
+        buses, branches = ac.network.buses, ac.network.branches
+        for branch in ac.switched:
+            status = Reading(float(ac.closed[branch]), ts)
+            for area in sorted(
+                set(buses.area[[branches.start[branch], branches.end[branch]]].tolist())
+            ):
+                yield area, Point(Measures.BRANCH, branches.names[branch]), status
+        if self._settings.bus_loads and ac.flow and not ac.failure:
+            noise = (
+                self._settings.power_noise_pct / 100 * self._rng.standard_normal(len(buses.names))
+            )
+            loads_mva = (ac.bus_loads_mva * (1 + noise)).round(6).tolist()
+            for name, area, load in zip(buses.names, buses.area.tolist(), loads_mva, strict=True):
+                if load:
+                    yield area, Point(Measures.BUS, name), Reading(load.real, ts, mvar=load.imag)
 
     def _measure(self) -> Floats:
         plant = self._plant
         truth = np.concatenate(
-            [plant.frequency_hz(), plant.grid.flows_mw(), plant.machines.output_mw]
+            [plant.frequency_hz(), plant.tie_flows_mw(), plant.machines.output_mw]
         )
         values: Floats = truth[self._source] * self._sign
         values += self._noise * self._rng.standard_normal(len(values))

@@ -17,6 +17,8 @@ class Action(StrEnum):
     UNIT_RETURN = "unit_return"
     TIE_TRIP = "tie_trip"
     TIE_CLOSE = "tie_close"
+    BRANCH_TRIP = "branch_trip"
+    BRANCH_CLOSE = "branch_close"
 
 
 class MeterFailure(StrEnum):
@@ -32,14 +34,16 @@ class Event:
     at_s: float
     action: Action
     subject: str
-    """The area, unit or tie."""
+    """The area, unit, tie or branch."""
     mw: float = 0.0
     pct: float = 0.0
+    bus: str | None = None
 
     def __str__(self) -> str:
         if self.action is Action.LOAD_STEP:
             size = f"{self.pct:+g}%" if self.pct else f"{self.mw:+g} MW"
-            return f"load in {self.subject} steps {size}"
+            place = f"at bus {self.bus}" if self.bus else f"in {self.subject}"
+            return f"load {place} steps {size}"
         what, verb = self.action.split("_")
         return f"{what} {self.subject} {verb}s"
 
@@ -79,6 +83,7 @@ class ScadaSettings:
     dropout_pct: float = 0.1
     suspect_pct: float = 0.0
     batched: bool = True
+    bus_loads: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,11 @@ from agc.formats.load import EXAMPLES, locate
 from agc.formats.series_csv import Series, read_series
 from agc.formats.timestamps import unix_seconds
 from agc.formats.toml_table import Table, open_toml
-from agc.model.system import Kind, System
+from agc.model.system import Area, Kind, System
 from simulator.event_tables import read_events
 from simulator.scenario import DEFAULT_START_TS, LoadSettings, ScadaSettings, Scenario
 
+_LOSSES_AND_ROOM = 1.04
 _PERCENT = {"least": 0.0, "most": 100.0}
 _FLEET_KEYS: dict[str, dict[str, float]] = {
     "inertia_s": {"least": 0, "most": 100},
@@ -61,7 +62,7 @@ def load_scenario(given: str | Path | None, system: System) -> Scenario:
             scenario, duration_s=float(profile_or_none.ts[-1]) - scenario.start_ts or None
         )
     load = replace(scenario.load, mw=_levels_mw(scenario.load, system, findings))
-    if system.case_loads_mw:  # A case is a snapshot: its Pmax is the wind and sun of the moment.
+    if system.from_case:  # A case is a snapshot: its Pmax is the wind and sun of the moment.
         steady = {"available_pct": 100.0, "variability_pct": 0.0}
         scenario = replace(scenario, all_units={**steady, **scenario.all_units})
     return replace(scenario, load=load, notes=tuple(findings.notes))
@@ -75,7 +76,9 @@ def _read(top: Table, folder: Path, system: System, findings: Findings) -> Scena
     seed = top.whole_number("seed", least=0)
     load = _read_load(top.table("load"), folder, system, findings)
     scada = top.table("scada")
-    scada.allow(*_SCADA_KEYS, "telemetry")
+    scada.allow(*_SCADA_KEYS, "telemetry", "bus_loads")
+    if (bus_loads := scada.flag("bus_loads", False)) and not system.network:
+        scada.fault("bus_loads", "the system has no network", "remove it")
     batched = scada.choice("telemetry", ("batch", "per_point"), "batch") == "batch"
     all_units = top.table("all_units")
     all_units.allow(*_FLEET_KEYS)
@@ -85,7 +88,7 @@ def _read(top: Table, folder: Path, system: System, findings: Findings) -> Scena
         start_ts=_read_start(top, load.profile),
         duration_s=top.optional_number("duration_s", above=0),
         load=load,
-        scada=ScadaSettings(**_given(scada, _SCADA_KEYS), batched=batched),
+        scada=ScadaSettings(**_given(scada, _SCADA_KEYS), batched=batched, bus_loads=bus_loads),
         all_units=_given(all_units, _FLEET_KEYS),
         units=_read_units(top.table("unit"), system),
         tie_stiffness_mw_per_rad=_read_ties(top.table("tie"), system),
@@ -164,9 +167,13 @@ def _read_ties(tables: Table, system: System) -> dict[str, float]:
 
 
 def _levels_mw(load: LoadSettings, system: System, findings: Findings) -> dict[str, float]:
-    levels_mw = {**system.case_loads_mw, **load.mw}
+    levels_mw, case_mw = dict(load.mw), system.network.loads_mw() if system.network else {}
     for area in system.areas:
-        if area.name not in levels_mw and not (load.profile and area.name in load.profile.columns):
+        if area.name in levels_mw or (load.profile and area.name in load.profile.columns):
+            continue
+        if area.name in case_mw:
+            levels_mw[area.name] = _servable_mw(system, area, case_mw[area.name], findings)
+        else:
             units = [unit for unit in system.units_in(area.name) if unit.kind is not Kind.BATTERY]
             middle_mw = sum((unit.min_mw + unit.max_mw) / 2 for unit in units)
             levels_mw[area.name] = mw = max(middle_mw - area.scheduled_interchange_mw, 0.0)
@@ -174,3 +181,17 @@ def _levels_mw(load: LoadSettings, system: System, findings: Findings) -> dict[s
                 f"no load for area {area.name}: assuming {mw:g} MW, the middle of its range"
             )
     return levels_mw
+
+
+def _servable_mw(system: System, area: Area, case_mw: float, findings: Findings) -> float:
+    """In the case the area may import what its schedule here does not."""
+    spare_mw = (
+        sum(unit.max_mw for unit in system.units_in(area.name)) - area.scheduled_interchange_mw
+    )
+    if not case_mw <= spare_mw < case_mw * _LOSSES_AND_ROOM or not system.ties_of(area.name):
+        return case_mw
+    findings.note(
+        f"on schedule, area {area.name} has no room for losses beside the case's {case_mw:g} MW: "
+        f"assuming a load of {spare_mw / _LOSSES_AND_ROOM:.4g} MW"
+    )
+    return spare_mw / _LOSSES_AND_ROOM

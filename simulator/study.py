@@ -9,12 +9,15 @@ import numpy as np
 from agc.compliance.cps1 import cps1_pct
 from agc.control.controller import Controller
 from agc.control.decision import Decision, Status
+from agc.control.network_monitor import NetworkMonitor
+from agc.control.network_view import NO_NETWORK
 from agc.control.points import Instant, PointTable
 from agc.model.arrays import Floats
 from agc.model.system import Mode, System
 from agc.wire.outputs import EPOCH, setpoint_lifetime_s
 from simulator.simulation import Simulation
 
+_NETWORK_ALARMS = ("branch_overload", "load_flow_failed", "network_split")
 _COLLAPSE = 0.05
 """Generators trip at about this share from nominal frequency. The simulator has no protection."""
 
@@ -27,14 +30,18 @@ def closed_loop(simulation: Simulation) -> Iterator[list[Decision]]:
     """Yields each cycle's decisions while the plant still stands at that cycle's time."""
     system = simulation.system
     areas = {a.name: (PointTable(system, a.name), Controller(system, a.name)) for a in system.areas}
+    monitor = system.network and NetworkMonitor(system, system.network, list(areas))
     lifetime_s = setpoint_lifetime_s(system)
     while True:
         now = Instant(simulation.plant.ts, simulation.plant.ts)
-        decisions = []
-        for name, (points, controller) in areas.items():
+        scans, decisions = {}, []
+        for name, (points, _) in areas.items():
             for point, reading in simulation.telemetry[name]:
                 points.update(point, reading, now)
-            decisions.append(decision := controller.step(points.freeze(now)))
+            scans[name] = points.freeze(now)
+        views = monitor.update(scans) if monitor else {}
+        for name, (_, controller) in areas.items():
+            decisions.append(decision := controller.step(scans[name], views.get(name, NO_NETWORK)))
             for unit, mw in decision.setpoints_mw.items():
                 simulation.command(unit, mw, now.unix_s + lifetime_s, EPOCH)
         yield decisions
@@ -64,6 +71,7 @@ class Recording:
         areas, units = len(self.system.areas), len(self.system.units)
         self.count = 0
         self._first_holds: dict[str, str] = {}
+        self._alarmed_s: dict[tuple[str, str], float] = {}
         self.ts = np.zeros(cycles)
         self.frequency_hz, self.export_mw, self.load_mw, self.price = np.zeros((4, cycles, areas))
         self.holding = np.zeros((cycles, areas), dtype=bool)
@@ -85,6 +93,9 @@ class Recording:
                 self._first_holds.setdefault(
                     decision.area, f"{plant.elapsed_s:g} s: {decision.reason}"
                 )
+        for key in dict.fromkeys((a.code, a.subject) for d in decisions for a in d.alarms):
+            if key[0] in _NETWORK_ALARMS:
+                self._alarmed_s[key] = self._alarmed_s.get(key, 0.0) + self.system.cycle_s
         self.count += 1
 
     def remarks(self) -> Iterator[str]:
@@ -93,6 +104,10 @@ class Recording:
             yield f"area {area} first held at {first}"
         if np.abs(self.frequency_hz / self.system.nominal_hz - 1).max() > _COLLAPSE:
             yield "frequency went so far that a real system would have collapsed"
+        if self._plant.collapse:
+            yield f"the plant's network first had no solution at {self._plant.collapse}"
+        for (code, subject), seconds in self._alarmed_s.items():
+            yield f"the alarm {code} stood for {seconds:g} s on {subject}"
         for happening in self._timeline:
             if happening.at_s > self.ts[-1] - self.ts[0]:
                 yield f"the run ended before this event at {happening.at_s:g} s: {happening}"

@@ -80,6 +80,8 @@ def dispatch(
             raise InputError(*faults) from None
 
     announce(system.notes)
+    if system.network:
+        announce(["this takes no account of the network; agc opf does"])
     if area is None and len(system.areas) > 1:
         announce(
             ["all areas are dispatched as one bus, with no tie limits; --area takes one alone"]

@@ -9,6 +9,9 @@ from agc.cli.broker import broker
 from agc.cli.check import check
 from agc.cli.compare import compare
 from agc.cli.dispatch import dispatch
+from agc.cli.flow import flow
+from agc.cli.losses import losses
+from agc.cli.opf import opf
 from agc.cli.run import run
 from agc.version import __version__
 
@@ -32,7 +35,10 @@ def application() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     added = {entry.name: entry.load() for entry in entry_points(group="agc.commands")}
-    own = {command.__name__: command for command in (run, check, dispatch, compare, broker)}
+    own = {
+        command.__name__: command
+        for command in (run, check, dispatch, compare, flow, opf, losses, broker)
+    }
     for name, command in (added | own).items():
         app.command(name)(command)
     return app

@@ -24,6 +24,9 @@ SYSTEM_HELP = "A TOML system file, a MATPOWER .m case, or the name of an example
 SystemArgument = Annotated[
     str, typer.Argument(metavar="SYSTEM", envvar="AGC_SYSTEM", help=SYSTEM_HELP)
 ]
+CaseArgument = Annotated[
+    str, typer.Argument(metavar="CASE", help="A MATPOWER .m case, or a system file with a network.")
+]
 BrokerOption = Annotated[
     str, typer.Option(metavar="URL", envvar="AGC_BROKER", help="The broker, as mqtt://HOST:PORT.")
 ]

@@ -3,12 +3,13 @@
 import contextlib
 import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import typer
 from rich import box
 from rich.console import Console
+from rich.progress import Progress
 from rich.table import Table
 
 from agc.errors import InputError, NoSolution
@@ -17,7 +18,8 @@ NO_SOLUTION, BAD_INPUT = 1, 2
 
 
 @contextlib.contextmanager
-def reporting_faults(as_json: bool = False) -> Iterator[None]:
+def reporting_faults(as_json: bool = False, unsolved: Mapping[str, Any] = {}) -> Iterator[None]:
+    """`unsolved` is what the JSON also holds if there is no solution."""
     try:
         yield
     except InputError as error:
@@ -29,7 +31,7 @@ def reporting_faults(as_json: bool = False) -> Iterator[None]:
     except NoSolution as error:
         print(f"no solution: {error}", file=sys.stderr)
         if as_json:
-            print_json({"ok": False, "error": str(error)})
+            print_json({"ok": False, **unsolved, "error": str(error)})
         raise typer.Exit(NO_SOLUTION) from None
 
 
@@ -47,6 +49,15 @@ def console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
+@contextlib.contextmanager
+def progress(text: str, total: int) -> Iterator[Callable[[], None]]:
+    """A bar on a terminal. Yields the function that advances it."""
+    errors = console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
+        task = bar.add_task(text, total=total)
+        yield lambda: bar.advance(task)
+
+
 def table(*headings: str, text_columns: int = 1) -> Table:
     result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(headings):
@@ -56,5 +67,5 @@ def table(*headings: str, text_columns: int = 1) -> Table:
     return result
 
 
-def figure(value: float | None, spec: str) -> str:
+def figure(value: float | str | None, spec: str) -> str:
     return "-" if value is None else format(value, spec)

@@ -11,8 +11,9 @@ from agc.dispatch.allocate import Effort, Neighbourhood, allocate
 from agc.dispatch.convex import delivered_mw
 from agc.dispatch.fleet import Fleet
 from agc.dispatch.problem import Allocation, Problem
+from agc.model.area_model import AreaModel
 from agc.model.arrays import Floats
-from agc.model.system import System
+from agc.model.system import PenaltyFactors, System
 from agc.model.zones import zone_at
 
 SEARCH_EVERY_S = 60.0
@@ -24,7 +25,9 @@ _EFFORT = Effort(relative_gap=2e-5, most_nodes=200)
 class BasePoints:
     def __init__(self, system: System, area: str) -> None:
         self._fleet = Fleet(system.units_in(area), system.objective)
-        self._losses = system.losses_in(area)
+        self._live = system.penalty_factors is PenaltyFactors.NETWORK
+        ignored = system.penalty_factors is PenaltyFactors.NONE
+        self._formula = None if ignored else system.losses_in(area)
         self._reserve_mw = system.area(area).spinning_reserve_mw
         self._plan: Neighbourhood | None = None
         self._plan_age_s = 0.0
@@ -39,12 +42,15 @@ class BasePoints:
         request_mw: float,
         ace_mw: float,
         step_s: float,
+        network: AreaModel | None,
     ) -> tuple[Allocation, float]:
         """The allocation that delivers `request_mw` more, and the reserve that it lacks."""
-        delivering_mw = delivered_mw(now_mw, self._losses)
+        losses = network.losses if network and self._live else self._formula
+        delivering_mw = delivered_mw(now_mw, losses)
         problem = self._fleet.problem(
-            delivering_mw + request_mw, limits_mw, self._losses, self._reserve_mw
+            delivering_mw + request_mw, limits_mw, losses, self._reserve_mw
         )
+        problem = problem._replace(flow_limits=network.limits if network else None)
         if self._fleet.sampled:
             allocation = self._near_the_plan(problem, now_mw, delivering_mw - ace_mw, step_s)
         else:
@@ -80,6 +86,7 @@ class BasePoints:
     def _is_worthwhile(self, new: Allocation, old: Allocation, problem: Problem) -> bool:
         lacks_mw = [
             (abs(old.shortfall_mw), abs(new.shortfall_mw)),
+            (problem.overload_mw(old.mw), problem.overload_mw(new.mw)),
             (problem.reserve_shortfall_mw(old.mw), problem.reserve_shortfall_mw(new.mw)),
         ]
         for before_mw, after_mw in lacks_mw:

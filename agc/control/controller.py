@@ -9,6 +9,7 @@ from agc.control.ace import area_control_error_mw
 from agc.control.base_points import BasePoints
 from agc.control.decision import Decision, Status
 from agc.control.hunting import HuntingGuard
+from agc.control.network_view import NO_NETWORK, NetworkView
 from agc.control.regulator import PiRegulator
 from agc.control.scan import Alarm, Measures, Point, Scan
 from agc.control.schedule import Schedule
@@ -51,7 +52,7 @@ class Controller:
         guarded = self._area.tuning.hunting_guard and self._area.mode is not Mode.FLAT_TIE_LINE
         self._guard = HuntingGuard(self._area.bias_mw_per_tenth_hz) if guarded else None
 
-    def step(self, scan: Scan) -> Decision:
+    def step(self, scan: Scan, network: NetworkView = NO_NETWORK) -> Decision:
         self._cycle += 1
         delivered = scan.connected and scan.confirmed
         self._cut_off_s = 0.0 if delivered else self._cut_off_s + scan.elapsed_s
@@ -59,7 +60,7 @@ class Controller:
             self.restart()
         schedule_change_mw = self.schedule.advance(scan.elapsed_s)
         roster = self._tracker.muster(scan)
-        held = self._observe(scan, roster)
+        held = self._with_network(self._observe(scan, roster), network)
         self._regulator.feed_forward(roster.lost_mw)
         if self._area.mode is not Mode.FLAT_FREQUENCY:
             self._regulator.feed_forward(schedule_change_mw)
@@ -70,7 +71,7 @@ class Controller:
         # setpoints they get none, so that no plant ever sees a jump.
         step_s = min(scan.elapsed_s, self._system.cycle_s) if delivered else 0.0
         try:
-            return self._move(held, roster, step_s)
+            return self._move(held, roster, step_s, network)
         except NoSolution as error:
             return self._hold(scan, held, str(error))
 
@@ -100,6 +101,19 @@ class Controller:
             alarms=(*scan.unusable.values(), *roster.alarms),
         )
 
+    def _with_network(self, held: Decision, network: NetworkView) -> Decision:
+        if network is NO_NETWORK:
+            return held
+        model, solved = network.model, network.solved
+        factors = model.penalty_factors.tolist() if model else ()
+        return replace(
+            held,
+            losses_mw=model.losses_mw if model and solved else None,
+            penalty_factors=dict(zip((unit.name for unit in self._units), factors, strict=False)),
+            branch_loadings=model.loadings if model and solved else {},
+            alarms=held.alarms + network.alarms,
+        )
+
     def _why_hold(self, scan: Scan, held: Decision, roster: Roster) -> str | None:
         if not scan.connected:
             return "there is no connection to the broker"
@@ -123,7 +137,9 @@ class Controller:
             held, reason=reason, alarms=(*held.alarms, *self._zone_alarms(held.setpoints_mw))
         )
 
-    def _move(self, held: Decision, roster: Roster, step_s: float) -> Decision:
+    def _move(
+        self, held: Decision, roster: Roster, step_s: float, network: NetworkView
+    ) -> Decision:
         self._held_s = 0.0
         error_mw = ace_mw = held.ace_mw or 0.0
         if self._guard and held.frequency_hz is not None:
@@ -137,7 +153,7 @@ class Controller:
         )
         limits_mw = low_mw, high_mw
         base, reserve_short_mw = self._base_points.compute(
-            last_mw, limits_mw, request_mw, ace_mw, step_s
+            last_mw, limits_mw, request_mw, ace_mw, step_s, network.model
         )
         within = reach(
             last_mw, base.mw, limits_mw, self._zones, self._ramps_mw_per_s * step_s, request_mw

@@ -31,4 +31,7 @@ class Decision:
     setpoints_mw: Mapping[str, float] = field(default_factory=dict)
     base_points_mw: Mapping[str, float] = field(default_factory=dict)
     outputs_mw: Mapping[str, float] = field(default_factory=dict)
+    losses_mw: float | None = None
+    penalty_factors: Mapping[str, float] = field(default_factory=dict)
+    branch_loadings: Mapping[str, float] = field(default_factory=dict)
     alarms: tuple[Alarm, ...] = ()

@@ -33,17 +33,19 @@ class PointTable:
         self._stale_s = system.stale_s
         self._cycle_s = system.cycle_s
         self._ranges = dict(_plausible_ranges(system, area))
+        self._area, self._network = area, system.network
+        self._largest_load_mw = 2 * sum(unit.rating_mw for unit in system.units)
         self._entries: dict[Point, _Entry] = {}
         self._last_refusal: dict[Point, str] = {}
         self._frozen_s: float | None = None
 
     def __contains__(self, point: Point) -> bool:
-        return point in self._ranges
+        return point in self._ranges or self._is_optional(point)
 
     def update(self, point: Point, reading: Reading, now: Instant) -> Rejection | None:
         ts = now.unix_s if reading.ts is None else reading.ts
         taken = Instant(ts, now.monotonic_s - (now.unix_s - ts))
-        low, high = self._ranges[point]
+        low, high = self._range(point)
         if not low <= reading.value <= high:
             detail = f"{reading.value:g} is outside {low:g} to {high:g}"
             return self.refuse(point, Rejection("implausible", detail))
@@ -57,6 +59,7 @@ class PointTable:
                 return None
             return Rejection("out_of_order", "a newer reading has already arrived")
         self._entries[point] = _Entry(reading, taken)
+        self._ranges[point] = low, high  # From now on an optional point's silence is news.
         self._last_refusal.pop(point, None)
         return None
 
@@ -68,6 +71,7 @@ class PointTable:
 
     def clear(self) -> None:
         self._entries.clear()
+        self._ranges = {p: span for p, span in self._ranges.items() if not self._is_optional(p)}
         self._frozen_s = None
 
     def freeze(self, now: Instant, *, connected: bool = True, confirmed: bool = True) -> Scan:
@@ -76,7 +80,10 @@ class PointTable:
             entry = self._entries.get(point)
             if entry is None:
                 code, text = "missing", "has not reported"
-            elif now.monotonic_s - entry.taken.monotonic_s > self._stale_s:
+            elif (
+                now.monotonic_s - entry.taken.monotonic_s > self._stale_s
+                and point.measures is not Measures.BRANCH  # A status stands until it changes.
+            ):
                 code, text = "stale", f"has had no valid reading for {self._stale_s:g} s"
             elif entry.reading.quality is not Quality.GOOD:
                 code, text = "quality", f"is flagged {entry.reading.quality}"
@@ -89,6 +96,19 @@ class PointTable:
         elapsed_s = self._cycle_s if self._frozen_s is None else now.monotonic_s - self._frozen_s
         self._frozen_s = now.monotonic_s
         return Scan(now.unix_s, elapsed_s, good, unusable, connected, confirmed)
+
+    def _range(self, point: Point) -> tuple[float, float]:
+        if point.measures is Measures.BRANCH:
+            return 0.0, 1.0
+        return self._ranges.get(point) or (-self._largest_load_mw, self._largest_load_mw)
+
+    def _is_optional(self, point: Point) -> bool:
+        """The loads of the area's buses, and the status of any branch."""
+        if (network := self._network) is None:
+            return False
+        if point.measures is Measures.BUS and point.name in network.buses.index:
+            return bool(network.buses.area[network.buses.index[point.name]] == self._area)
+        return point.measures is Measures.BRANCH and point.name in network.branches.index
 
 
 def _plausible_ranges(system: System, area: str) -> Iterator[tuple[Point, tuple[float, float]]]:

@@ -10,6 +10,8 @@ class Measures(StrEnum):
     FREQUENCY = "frequency"
     TIE = "tie"
     UNIT = "unit"
+    BUS = "bus"
+    BRANCH = "branch"
 
 
 class Quality(StrEnum):
@@ -30,13 +32,15 @@ class Point(NamedTuple):
 
 class Reading(NamedTuple):
     value: float
-    """Hz, or MW (for a tie, out of the area)."""
+    """Hz, or MW (for a tie, out of the area; for a bus, its load), or 1 for a closed branch."""
     ts: float | None = None
     """Unix seconds at the source; None means the time of receipt."""
     quality: Quality = Quality.GOOD
     online: bool = True
     low_mw: float | None = None
     high_mw: float | None = None
+    vm_pu: float | None = None
+    mvar: float | None = None
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Alarm:
 
 @dataclass(frozen=True)
 class Scan:
-    """One area's points, latched. Each point is either good or unusable."""
+    """One area's points, latched. Each is good or unusable, but for optional ones never heard."""
 
     ts: float
     elapsed_s: float

@@ -1,4 +1,4 @@
-"""The allocation: demand first, then regulating margins, then spinning reserve, then least cost."""
+"""The allocation: demand first, then flow limits, regulating margins, spinning reserve and cost."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import NamedTuple
 from agc.dispatch.convex import delivered_mw
 from agc.dispatch.fleet import Fleet
 from agc.dispatch.problem import Allocation, Problem
-from agc.dispatch.reserve import solve_with_reserve
+from agc.dispatch.secure import solve_within_limits
 from agc.dispatch.segments import Segments
 from agc.model.arrays import Floats
 from agc.model.zones import permitted_limits_mw, stretch_around_mw, zone_at
@@ -27,7 +27,7 @@ def allocate(fleet: Fleet, problem: Problem, effort: Effort = THOROUGH) -> Alloc
     if fleet.sampled:
         return _priced(fleet, _keeping_margins(problem, lambda p: _search(fleet, p, effort)))
     return _priced(
-        fleet, _keeping_margins(problem, lambda p: solve_with_reserve(fleet.segments, p))
+        fleet, _keeping_margins(problem, lambda p: solve_within_limits(fleet.segments, p))
     )
 
 
@@ -48,7 +48,7 @@ class Neighbourhood:
         return self._solve(self._confined(problem))
 
     def _solve(self, problem: Problem) -> Allocation:
-        return solve_with_reserve(self._segments, problem)
+        return solve_within_limits(self._segments, problem)
 
     def _confined(self, problem: Problem) -> Problem:
         low_mw, high_mw = problem.low_mw.copy(), problem.high_mw.copy()
@@ -78,7 +78,19 @@ def _search(fleet: Fleet, problem: Problem, effort: Effort) -> Allocation:
             bound += curve.cost(mw) - curve.curve(mw) - curve.error
     # The search chose the stretches. Within them, the exact curves give the last digits.
     polished = Neighbourhood(fleet, found.mw).solve(problem)
-    best = min(polished, found, key=lambda each: rank(each, problem, fleet.cost(each.mw)))
+    tried = [polished, found]
+    if problem.overload_mw(found.mw):
+        # The search knows no flow limits. The curves' convex envelopes show where these lead.
+        low_mw, high_mw = problem.low_mw, problem.high_mw
+        hulls = [c.envelope(low_mw[c.owner], high_mw[c.owner]).segments for c in fleet.sampled]
+        relaxed = solve_within_limits(Segments.joined([fleet.segments, *hulls]), problem)
+        tried.append(Neighbourhood(fleet, relaxed.mw).solve(problem))
+
+    def merit(each: Allocation) -> tuple[float, ...]:
+        short_mw, *rest = rank(each, problem, fleet.cost(each.mw))
+        return short_mw, round(problem.overload_mw(each.mw), 2), *rest
+
+    best = min(tried, key=merit)
     return best._replace(
         price=polished.price,
         reserve_price=polished.reserve_price,
@@ -96,7 +108,8 @@ def _keeping_margins(problem: Problem, solve: Callable[[Problem], Allocation]) -
         low_mw, high_mw = problem.low_mw, low_mw
     allocation = solve(problem._replace(low_mw=low_mw, high_mw=high_mw))
     # Zones can leave a hole inside the margins that the full limits fill.
-    return solve(problem) if allocation.shortfall_mw else allocation
+    lacking = allocation.shortfall_mw or problem.overload_mw(allocation.mw)
+    return solve(problem) if lacking else allocation
 
 
 def _priced(fleet: Fleet, allocation: Allocation) -> Allocation:

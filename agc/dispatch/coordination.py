@@ -74,6 +74,8 @@ class Coordination:
 
     def _at(self, mw: Floats) -> _Point:
         losses_mw, incremental = self._losses.at(mw)
+        if incremental.max() >= 1:
+            raise NoSolution("by the loss formula, one more MW from some unit would all be lost")
         return _Point(mw, 1 - incremental, self._demand_mw + losses_mw - float(mw.sum()))
 
     def _sweep(self, point: _Point, stiffness: Floats, guess: float) -> tuple[Floats, float]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc.model.arrays import Floats
+from agc.model.flow_limits import FlowLimits
 from agc.model.losses import LossModel
 
 
@@ -31,7 +32,11 @@ class Problem(NamedTuple):
     losses: LossModel | None = None
     reserve: Reserve | None = None
     preferred_mw: tuple[Floats, Floats] | None = None
-    """Limits less the regulating margins, which give way only to meet the demand."""
+    """Limits less the regulating margins, which give way only to demand and to flows."""
+    flow_limits: FlowLimits | None = None
+
+    def overload_mw(self, mw: Floats) -> float:
+        return self.flow_limits.overload_mw(mw) if self.flow_limits else 0.0
 
     def reserve_shortfall_mw(self, mw: Floats) -> float:
         return self.reserve.shortfall_mw(mw) if self.reserve else 0.0

@@ -23,7 +23,7 @@ class _Trial(NamedTuple):
 
 def solve_with_reserve(segments: Segments, problem: Problem) -> Allocation:
     """Demand comes first. If the reserve cannot be held too, as much as can be is."""
-    demand_mw, low_mw, high_mw, losses, reserve, _ = problem
+    demand_mw, low_mw, high_mw, losses, reserve = problem[:5]
     free = solve_convex(segments, demand_mw, low_mw, high_mw, losses)
     if reserve is None or free.shortfall_mw or not reserve.shortfall_mw(free.mw):
         return Allocation(*free)

@@ -1,11 +1,13 @@
 """The `[losses]` table of a system file."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 
 from agc.errors import Findings
 from agc.formats.toml_table import Table
+from agc.model.arrays import Floats
 from agc.model.losses import LossFormula
 from agc.model.system import Unit
 
@@ -39,3 +41,23 @@ def read_losses(table: Table, units: Sequence[Unit], findings: Findings) -> Loss
     if not formula.is_convex:
         findings.note("b is not positive semidefinite: an allocation may be only a local optimum")
     return formula
+
+
+def losses_text(formula: LossFormula, units: Sequence[Unit], base_mva: float, origin: str) -> str:
+    """The inverse of reading."""
+
+    def row(values: Floats) -> str:
+        return "[" + ", ".join(f"{value:z.9g}" for value in values.tolist()) + "]"
+
+    remark = f"{origin[0].upper()}{origin[1:]}, for {', '.join(unit.name for unit in units)}."
+    lines = [
+        "[losses]",
+        *textwrap.wrap(remark, 100, initial_indent="# ", subsequent_indent="# "),
+        f"base_mva = {base_mva:.9g}",
+        "b = [",
+        *(f"    {row(values)}," for values in formula.b * base_mva),
+        "]",
+        f"b0 = {row(formula.b0)}",
+        f"b00 = {formula.b00_mw / base_mva:z.9g}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -3,7 +3,6 @@
 import numpy as np
 
 from agc.errors import Findings
-from agc.formats.assumptions import announce_concavity
 from agc.formats.matlab import Workspace
 from agc.model.curves import Curve
 
@@ -11,14 +10,9 @@ MODEL, NCOST, COST = 0, 3, 4
 PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
 
 
-def read_cost(
-    workspace: Workspace, row: int, min_mw: float, max_mw: float, findings: Findings
-) -> Curve | None:
-    """Only the declared values are read; rows past the units' own are reactive costs."""
-    table = workspace.get("gencost")
-    if table is None:
-        return None
-    place, name = workspace.place("gencost", row), f"g{row + 1}"
+def read_cost(workspace: Workspace, row: int, name: str, findings: Findings) -> Curve | None:
+    """Only the declared values are read."""
+    table, place = workspace.get("gencost"), workspace.place("gencost", row)
     if np.ndim(table) != 2 or row >= len(table) or table.shape[1] <= COST:
         findings.fault(place, f"{name} has no cost row", "give mpc.gencost a row for each unit")
         return None
@@ -36,12 +30,9 @@ def read_cost(
         return None
 
     if model == POLYNOMIAL:
-        curve = Curve.polynomial(values[::-1].tolist())
-    elif count > 1 and (np.diff(values[::2]) > 0).all():
-        curve = Curve.through(values.reshape(-1, 2).tolist())
-    else:
-        cause = f"the cost points of {name} do not rise in MW"
-        findings.fault(place, cause, "give two or more, lowest MW first")
-        return None
-    announce_concavity(name, "cost", curve, min_mw, max_mw, findings)
-    return curve
+        return Curve.polynomial(values[::-1].tolist())
+    if count > 1 and (np.diff(values[::2]) > 0).all():
+        return Curve.through(values.reshape(-1, 2).tolist())
+    cause = f"the cost points of {name} do not rise in MW"
+    findings.fault(place, cause, "give two or more, lowest MW first")
+    return None

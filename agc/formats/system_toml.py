@@ -4,15 +4,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agc.errors import Findings, listing
+from agc.errors import Findings, InputError, listing
 from agc.formats.assumptions import default_tuning, estimated_bias
 from agc.formats.losses_toml import read_losses
+from agc.formats.matpower import assumed_areas, read_units
+from agc.formats.network_toml import check_unused_keys, fit_network, open_network, read_unmonitored
 from agc.formats.toml_table import Table, open_mapping, open_toml
 from agc.formats.unit_toml import UnitReader
 from agc.model.system import (
     OUTSIDE,
     Area,
     Mode,
+    Objective,
+    PenaltyFactors,
     System,
     Tie,
     Tuning,
@@ -35,7 +39,8 @@ def read_system_mapping(values: Mapping[str, Any]) -> System:
 def _read_system(top: Table, path: Path, findings: Findings) -> System:
     top.allow(
         "name", "nominal_hz", "cycle_s", "stale_s", "epsilon1_hz", "interchange", "objective",
-        "emission_price_per_t", "network", "area", "tie", "unit", "losses",
+        "emission_price_per_t", "network", "area", "tie", "unit", "losses", "penalty_factors",
+        "monitored_branches", "voltage_advice_s",
     )  # fmt: skip
     name = top.text("name", path.stem)
     nominal_hz = top.number("nominal_hz", System.nominal_hz, above=0)
@@ -44,14 +49,34 @@ def _read_system(top: Table, path: Path, findings: Findings) -> System:
     epsilon1_hz = top.number("epsilon1_hz", System.epsilon1_hz, above=0)
     if stale_s < cycle_s:
         findings.note("stale_s is shorter than cycle_s: telemetry sent once a cycle may be stale")
-    _announce_unused(top, path, findings)
+    if top.choice("interchange", ("scheduled", "economic"), "scheduled") == "economic":
+        findings.note("economic interchange is not computed yet: areas hold their schedules")
+    penalty_factors = top.choice("penalty_factors", PenaltyFactors, PenaltyFactors.NETWORK)
+    if penalty_factors is PenaltyFactors.FORMULA and "losses" not in top:
+        top.fault("penalty_factors", "there is no formula", "add [losses], as agc losses writes")
+    voltage_advice_s = top.number("voltage_advice_s", System.voltage_advice_s, least=0)
 
     area_tables, tie_tables, unit_tables = map(top.tables, ("area", "tie", "unit"))
+    opened = open_network(top, path.parent, findings)
+    network, from_case = opened and opened[1], "network" in top and "unit" not in top
     area_names = [table.name() for table in area_tables] or [ONLY_AREA]
-    if top.raw("unit") in (None, []):
-        top.missing("unit", "add a [[unit]] table for each generating unit")
-    units, objective = UnitReader(top, path.parent, area_names, findings).read(unit_tables)
+    if opened and from_case:
+        units, objective = read_units(*opened, findings), Objective.COST
+        if top.choice("objective", Objective, objective) is not objective:
+            top.fault("objective", "a case has no conversion losses", "describe the units here")
+        area_names = area_names if area_tables else list(opened[1].loads_mw())
+    elif from_case:
+        raise InputError(*findings.faults)  # Without the case nothing else can be judged.
+    else:
+        if top.raw("unit") in (None, []):
+            top.missing("unit", "add a [[unit]] table for each generating unit")
+        units, objective = UnitReader(top, path.parent, area_names, findings).read(unit_tables)
     ties = tuple(_read_tie(table, area_names) for table in tie_tables)
+    if network:
+        network, units, ties = fit_network(network, top, units, ties, findings)
+    elif "network" not in top:
+        check_unused_keys(top)
+    unmonitored = read_unmonitored(top, network) if network else frozenset()
     areas = tuple(_read_area(table, units, ties, findings) for table in area_tables)
     for tables in (area_tables, tie_tables, unit_tables):
         _check_unique(tables)
@@ -60,7 +85,9 @@ def _read_system(top: Table, path: Path, findings: Findings) -> System:
         top.fault("unit", "no unit has any capacity", "give a max_mw above 0")
     findings.raise_faults()
 
-    if not areas:
+    if network and from_case and not areas:
+        areas = assumed_areas(network, units, findings)
+    elif not areas:
         bias = estimated_bias(ONLY_AREA, units, findings)
         areas = (Area(ONLY_AREA, bias, tuning=default_tuning(units)),)
     _announce_unbalanced_schedules(areas, ties, findings)
@@ -75,17 +102,13 @@ def _read_system(top: Table, path: Path, findings: Findings) -> System:
         epsilon1_hz=epsilon1_hz,
         objective=objective,
         losses=losses,
+        network=network,
+        from_case=from_case,
+        penalty_factors=penalty_factors,
+        unmonitored=unmonitored,
+        voltage_advice_s=voltage_advice_s,
         notes=tuple(findings.notes),
     )
-
-
-def _announce_unused(top: Table, path: Path, findings: Findings) -> None:
-    if top.choice("interchange", ("scheduled", "economic"), "scheduled") == "economic":
-        findings.note("economic interchange is not computed yet: areas hold their schedules")
-    if network := top.text("network", ""):
-        if not (path.parent / network).is_file():
-            top.fault("network", f'there is no file "{network}"', "give its path from this file")
-        findings.note("the network is not used yet: dispatch takes no losses from it")
 
 
 def _read_area(
@@ -93,7 +116,7 @@ def _read_area(
 ) -> Area:
     table.allow(
         "name", "bias_mw_per_tenth_hz", "scheduled_interchange_mw", "mode", "frequency_meters",
-        "setpoints", "spinning_reserve_mw", "pi",
+        "setpoints", "spinning_reserve_mw", "pi", "case_areas",
     )  # fmt: skip
     name = table.name()
     if name == OUTSIDE:
@@ -147,7 +170,7 @@ def _read_meters(area: Table) -> tuple[str, ...]:
 
 
 def _read_tie(table: Table, areas: Sequence[str]) -> Tie:
-    table.allow("name", "from", "to", "limit_mw")
+    table.allow("name", "from", "to", "limit_mw", "branches")
     start, end = (table.reference(key, [*areas, OUTSIDE], "area") for key in ("from", "to"))
     if start and start == end:
         table.fault("to", f'both ends are "{start}"', "a tie joins two different areas")

@@ -160,6 +160,14 @@ class Table:
             self.fault(key, f"{key} is {_shown(value)}", "give a list of finite numbers")
         return None
 
+    def texts(self, key: str) -> list[str] | None:
+        value = self._values.get(key)
+        if isinstance(value, list) and all(isinstance(item, str) for item in value):
+            return value
+        if value is not None:
+            self.fault(key, f"{key} is {_shown(value)}", "give a list of names, in quotes")
+        return None
+
     def rows(self, key: str, width: int, form: str) -> list[list[float]] | None:
         value = self._values.get(key)
         if isinstance(value, list) and all(

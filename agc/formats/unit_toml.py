@@ -39,7 +39,7 @@ class UnitReader:
 
     def _read_unit(self, table: Table) -> Unit:
         table.allow(
-            "name", "area", "kind", "min_mw", "max_mw", "ramp_mw_per_min", "response_s",
+            "name", "area", "bus", "kind", "min_mw", "max_mw", "ramp_mw_per_min", "response_s",
             "forbidden_zones_mw", "regulating_margin_mw", "max_reserve_mw", *CURVE_KEYS,
         )  # fmt: skip
         name, areas = table.name(), self._areas

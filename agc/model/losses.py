@@ -31,6 +31,14 @@ class LossFormula:
     b0: Floats
     b00_mw: float = 0.0
 
+    @classmethod
+    def touching(
+        cls, mw: Floats, losses_mw: float, incremental: Floats, hessian: Floats
+    ) -> "LossFormula":
+        """The formula with this value, slope and curvature at `mw`."""
+        b0 = incremental - hessian @ mw
+        return cls(hessian / 2, b0, losses_mw - float((incremental + b0) @ mw) / 2)
+
     @cached_property
     def hessian(self) -> Floats:
         return self.b + self.b.T
@@ -45,8 +53,9 @@ class LossFormula:
         return float((incremental + self.b0) @ mw) / 2 + self.b00_mw, incremental
 
     def highest_incremental(self, min_mw: Floats, max_mw: Floats) -> Floats:
-        worst_terms = np.maximum(self.hessian * min_mw, self.hessian * max_mw)
-        highest: Floats = self.b0 + worst_terms.sum(axis=1)
+        """With each unit at its most, and the others all at their least or all at their most."""
+        alone = self.at(min_mw)[1] + self.hessian.diagonal() * (max_mw - min_mw)
+        highest: Floats = np.maximum(alone, self.at(max_mw)[1])
         return highest
 
     def seen_by(self, own: Flags, others_mw: Floats) -> "LossFormula":

@@ -1,13 +1,13 @@
 """Units, areas and ties. Powers are in MW and export is positive."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 
 from agc.model.curves import Curve
 from agc.model.losses import LossFormula
+from agc.model.network import Network
 from agc.model.zones import Zone
 
 OUTSIDE = "outside"
@@ -43,6 +43,14 @@ class Mode(StrEnum):
 class Objective(StrEnum):
     COST = "cost"
     EFFICIENCY = "efficiency"
+
+
+class PenaltyFactors(StrEnum):
+    """Where the daemon takes them from. Each falls back on the next if the system lacks it."""
+
+    NETWORK = "network"
+    FORMULA = "formula"
+    NONE = "none"
 
 
 @dataclass(frozen=True)
@@ -120,6 +128,8 @@ class Tie:
     limit_mw: float | None = None
     stiffness_mw_per_rad: float | None = None
     """baseMVA / x, where a case gives the reactance."""
+    branches: tuple[int, ...] = ()
+    """Those of the network whose flows, at their ends in `from_area`, it sums."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,8 +144,14 @@ class System:
     epsilon1_hz: float = 0.018
     objective: Objective = Objective.COST
     losses: LossFormula | None = None
-    case_loads_mw: Mapping[str, float] = field(default_factory=dict)
-    """Each area's load, where the system came from a case."""
+    network: Network | None = None
+    """Its buses carry the names of these areas, or `OUTSIDE`."""
+    from_case: bool = False
+    """Whether the units are a case's generators."""
+    penalty_factors: PenaltyFactors = PenaltyFactors.NETWORK
+    unmonitored: frozenset[int] = frozenset()
+    """Branches whose ratings dispatch ignores."""
+    voltage_advice_s: float = 300.0
     notes: tuple[str, ...] = ()
     """What the reader assumed or left out, to be announced."""
 

@@ -6,7 +6,9 @@ import structlog
 
 from agc.control.controller import Controller
 from agc.control.decision import Decision, Status
+from agc.control.network_view import NetworkView
 from agc.control.points import Instant, PointTable
+from agc.control.scan import Scan
 from agc.model.system import Mode, System
 from agc.service.logs import Throttle
 from agc.wire.commands import CommandId, SetSchedule, decode_command, encode_result, open_command
@@ -40,18 +42,20 @@ class AreaService:
         if state.payload == self._sent_state:
             self._confirmed = self._echo_works = True
 
-    def cycle(self, now: Instant, topics: Topics, *, connected: bool) -> list[Message]:
+    def latch(self, now: Instant, *, connected: bool) -> Scan:
+        return self.points.freeze(now, connected=connected, confirmed=self._confirmed)
+
+    def decide(self, scan: Scan, network: NetworkView, topics: Topics) -> list[Message]:
         if not self.failed:
             try:
-                scan = self.points.freeze(now, connected=connected, confirmed=self._confirmed)
-                decision = self._controller.step(scan)
+                decision = self._controller.step(scan, network)
                 messages = cycle_messages(decision, self._system, topics)
             except Exception:
                 # The controller's state can no longer be trusted, but the other areas' can.
                 log.exception("cycle failed", area=self._name)
                 self.failed = True
         if self.failed:
-            decision = self.suspended(now.unix_s, "the cycle failed: see the log, and restart")
+            decision = self.suspended(scan.ts, "the cycle failed: see the log, and restart")
             messages = cycle_messages(decision, self._system, topics)
         self._log_changes(self.latest, decision)
         self.latest = decision

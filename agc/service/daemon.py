@@ -1,13 +1,16 @@
 """The daemon: messages update the points, and each cycle latches, decides and writes."""
 
 import asyncio
+import contextlib
 import time
 from collections.abc import Sequence
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 import structlog
 from prometheus_client import Counter, Histogram
 
+from agc.control.network_view import NO_NETWORK
 from agc.control.points import Instant, Rejection
 from agc.model.system import System
 from agc.service.addresses import Address
@@ -16,10 +19,14 @@ from agc.service.intake import Intake
 from agc.service.link import Link
 from agc.service.logs import Throttle
 from agc.service.metronome import beats
+from agc.service.tasks import background
 from agc.wire.commands import encode_result
 from agc.wire.outputs import state_message
 from agc.wire.payloads import BadPayload, decode_tick
 from agc.wire.topics import Message, Topics
+
+if TYPE_CHECKING:
+    from agc.service.network import NetworkService
 
 log = structlog.get_logger()
 
@@ -40,6 +47,11 @@ class Daemon:
         self.system = system
         self.areas = {name: AreaService(system, name) for name in areas}
         self.intake = Intake({name: area.points for name, area in self.areas.items()})
+        self.network: NetworkService | None = None
+        if system.network:
+            from agc.service import network  # Loads SciPy, which is slow to import.
+
+            self.network = network.NetworkService(system, system.network, areas)
         self._lockstep = clock is Clock.MQTT
         self._topics = topics
         self.link = Link(broker, self._filters(), self.receive)
@@ -61,7 +73,10 @@ class Daemon:
 
     async def run(self) -> None:
         """Control until cancelled."""
-        async with self.link.running():
+        async with self.link.running(), contextlib.AsyncExitStack() as beside:
+            if self.network:
+                advising = self.network.advise(self._topics, self.link.send)
+                await beside.enter_async_context(background(advising))
             try:
                 await (asyncio.Event().wait() if self._lockstep else self._keep_time())
             finally:
@@ -125,6 +140,8 @@ class Daemon:
             log.warning("the clock went back: starting again from measured output", ts=ts)
             for area in self.areas.values():
                 area.restart()
+            if self.network:
+                self.network.restart()
         self.intake.release(Instant(ts, ts))
         if self.link.backlog >= MAX_BACKLOG:
             self._count_overruns(1, "ticks come faster than the broker takes the answers")
@@ -148,9 +165,13 @@ class Daemon:
 
     def _cycle(self, now: Instant) -> None:
         with self.cycle_duration.time():
-            messages = []
-            for area in self.areas.values():
-                messages += area.cycle(now, self._topics, connected=self.link.ready.is_set())
+            connected, messages = self.link.ready.is_set(), []
+            scans = {
+                name: area.latch(now, connected=connected) for name, area in self.areas.items()
+            }
+            views = self.network.views(scans) if self.network else {}
+            for name, area in self.areas.items():
+                messages += area.decide(scans[name], views.get(name, NO_NETWORK), self._topics)
             self._last_batch = self.link.send(messages)
         self._last_cycle = now
 

@@ -17,12 +17,15 @@ _AREA_GAUGES = {
     "net_interchange_mw": ("agc_net_interchange_megawatts", "Measured export."),
     "scheduled_interchange_mw": ("agc_scheduled_interchange_megawatts", "Scheduled export."),
     "price": ("agc_lambda", "Incremental cost of the base points, per MWh."),
+    "losses_mw": ("agc_losses_megawatts", "Transmission losses, from the load flow."),
     "ts": ("agc_last_cycle_timestamp_seconds", "Time of the latest cycle."),
 }
-_UNIT_GAUGES = {
-    "setpoints_mw": ("agc_unit_setpoint_megawatts", "Setpoint of the latest cycle."),
-    "base_points_mw": ("agc_unit_base_point_megawatts", "Economic base point."),
-    "outputs_mw": ("agc_unit_output_megawatts", "Measured output, while it is good."),
+_PART_GAUGES = {
+    "setpoints_mw": ("agc_unit_setpoint_megawatts", "unit", "Setpoint of the latest cycle."),
+    "base_points_mw": ("agc_unit_base_point_megawatts", "unit", "Economic base point."),
+    "outputs_mw": ("agc_unit_output_megawatts", "unit", "Measured output, while it is good."),
+    "penalty_factors": ("agc_unit_penalty_factor", "unit", "From the last good load flow."),
+    "branch_loadings": ("agc_branch_loading_ratio", "branch", "MVA over rating, from 0.8 up."),
 }
 
 
@@ -42,7 +45,20 @@ class _DaemonCollector(Collector):
         decisions = [area.latest for area in self._daemon.areas.values() if area.latest]
         yield from _measurements(decisions)
         yield from _conditions(decisions)
+        yield from self._advice()
         yield from self._service()
+
+    def _advice(self) -> Iterator[Metric]:
+        name, text = "agc_unit_advised_voltage_ratio", "Advisory voltage setpoint, per unit."
+        family, network = (
+            GaugeMetricFamily(name, text, labels=["area", "unit"]),
+            self._daemon.network,
+        )
+        advised_pu = network.advice.vm_pu if network and network.advice else {}
+        for unit in self._daemon.system.units if advised_pu else ():
+            if unit.name in advised_pu:
+                family.add_metric([unit.area, unit.name], advised_pu[unit.name])
+        yield family
 
     def _service(self) -> Iterator[Metric]:
         link, intake = self._daemon.link, self._daemon.intake
@@ -68,11 +84,11 @@ def _measurements(decisions: Sequence[Decision]) -> Iterator[Metric]:
             if (value := getattr(decision, field)) is not None:
                 family.add_metric([decision.area], value)
         yield family
-    for field, (name, text) in _UNIT_GAUGES.items():
-        family = GaugeMetricFamily(name, text, labels=["area", "unit"])
+    for field, (name, part, text) in _PART_GAUGES.items():
+        family = GaugeMetricFamily(name, text, labels=["area", part])
         for decision in decisions:
-            for unit, mw in getattr(decision, field).items():
-                family.add_metric([decision.area, unit], mw)
+            for label, value in getattr(decision, field).items():
+                family.add_metric([decision.area, label], value)
         yield family
 
 

@@ -3,6 +3,7 @@
 from msgspec.json import encode
 
 from agc.control.decision import Decision
+from agc.model.advice import Advice
 from agc.model.system import System
 from agc.wire.topics import Message, Topics
 
@@ -45,6 +46,24 @@ def state_message(decision: Decision, topics: Topics) -> Message:
         "net_interchange_mw": decision.net_interchange_mw,
         "scheduled_interchange_mw": decision.scheduled_interchange_mw,
         "lambda": decision.price,
+        "losses_mw": decision.losses_mw,
         "alarms": decision.alarms,
     }
     return Message(topics.state(decision.area), encode(state), retain=True)
+
+
+def advice_message(
+    area: str, ts: float, answer: Advice | str, system: System, topics: Topics
+) -> Message:
+    """`answer` is the advice, or why there is none."""
+    advice = Advice({}, {}, None) if isinstance(answer, str) else answer
+    units = [unit.name for unit in system.units_in(area) if unit.name in advice.vm_pu]
+    body = {
+        "ts": ts,
+        "expires": ts + 2 * system.voltage_advice_s,
+        "vm_pu": {unit: advice.vm_pu[unit] for unit in units},
+        "mvar": {unit: advice.mvar[unit] for unit in units},
+        "loss_saving_mw": advice.loss_saving_mw,
+        "error": answer if isinstance(answer, str) else None,
+    }
+    return Message(topics.voltage_advice(area), encode(body), retain=True)

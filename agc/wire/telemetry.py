@@ -10,6 +10,8 @@ from agc.wire.payloads import BadPayload, decode, number, timestamp
 _MEASURES = {measures.value: measures for measures in Measures}
 _QUALITIES = {quality.value: quality for quality in Quality}
 _FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
+_STATUSES = {**_FLAGS, "closed": True, "open": False}
+_KEYS = {Measures.FREQUENCY: "hz", Measures.BRANCH: "closed"}
 
 
 def decode_telemetry(
@@ -28,12 +30,16 @@ def decode_telemetry(
         except BadPayload as error:
             yield point, error.rejection
     else:
-        raise BadPayload("unknown_topic", "use telemetry/frequency/, /tie/ or /unit/ and a name")
+        raise BadPayload(
+            "unknown_topic", "use telemetry/frequency/, /tie/, /unit/, /bus/ or /branch/"
+        )
 
 
 def _batch(body: Any) -> Iterator[tuple[Point, Reading | Rejection]]:
     if not (isinstance(body, dict) and body.keys() & _MEASURES.keys()):
-        raise BadPayload("bad_shape", "a batch is an object with frequency, tie or unit")
+        raise BadPayload(
+            "bad_shape", "a batch is an object with frequency, tie, unit, bus or branch"
+        )
     ts = None if body.get("ts") is None else timestamp(body["ts"])
     for key, measures in _MEASURES.items():
         group = body.get(key)
@@ -49,14 +55,16 @@ def _batch(body: Any) -> Iterator[tuple[Point, Reading | Rejection]]:
 
 
 def _reading(point: Point, fields: Any, batch_ts: float | None) -> Reading:
-    key = "hz" if point.measures is Measures.FREQUENCY else "mw"
+    key = _KEYS.get(point.measures, "mw")
     if not isinstance(fields, dict):
-        return Reading(number(fields, key), batch_ts)
+        return Reading(_value(fields, key), batch_ts)
     ts = batch_ts if fields.get("ts") is None else timestamp(fields["ts"])
     quality = _word(fields, "quality", _QUALITIES, Quality.GOOD)
     if point.measures is not Measures.UNIT:
-        return Reading(number(fields.get(key), key), ts, quality)
-    low, high = fields.get("low_mw"), fields.get("high_mw")
+        mvar = fields.get("mvar") if point.measures is Measures.BUS else None
+        mvar = None if mvar is None else number(mvar, "mvar")
+        return Reading(_value(fields.get(key), key), ts, quality, mvar=mvar)
+    low, high, voltage = fields.get("low_mw"), fields.get("high_mw"), fields.get("vm_pu")
     return Reading(
         number(fields.get(key), key),
         ts,
@@ -64,7 +72,20 @@ def _reading(point: Point, fields: Any, batch_ts: float | None) -> Reading:
         _word(fields, "online", _FLAGS, True),
         None if low is None else number(low, "low_mw"),
         None if high is None else number(high, "high_mw"),
+        None if voltage is None else _voltage_pu(voltage),
     )
+
+
+def _value(value: Any, key: str) -> float:
+    if key == "closed" and value is not None:
+        return float(_word({key: value}, key, _STATUSES, None))
+    return number(value, key)
+
+
+def _voltage_pu(value: Any) -> float | None:
+    """One that is in kV, or from a dead bus, is no reason to lose the unit's output."""
+    vm_pu = number(value, "vm_pu")
+    return vm_pu if 0.5 < vm_pu < 1.5 else None
 
 
 def _word(fields: dict[str, Any], key: str, words: Mapping[str, Any], default: Any) -> Any:
@@ -78,8 +99,9 @@ def _word(fields: dict[str, Any], key: str, words: Mapping[str, Any], default: A
 
 def point_fields(point: Point, reading: Reading) -> dict[str, Any]:
     """The inverse of decoding, for the simulator."""
-    key = "hz" if point.measures is Measures.FREQUENCY else "mw"
-    fields: dict[str, Any] = {"ts": reading.ts, key: reading.value, "quality": reading.quality}
+    key = _KEYS.get(point.measures, "mw")
+    value = bool(reading.value) if key == "closed" else reading.value
+    fields = {"ts": reading.ts, key: value, "quality": reading.quality, "mvar": reading.mvar}
     if point.measures is Measures.UNIT:
         fields |= {"online": reading.online, "low_mw": reading.low_mw, "high_mw": reading.high_mw}
     return {name: value for name, value in fields.items() if value is not None}

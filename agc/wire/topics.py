@@ -39,6 +39,9 @@ class Topics:
     def state(self, area: str) -> str:
         return f"{self.prefix}/{area}/state"
 
+    def voltage_advice(self, area: str) -> str:
+        return f"{self.prefix}/{area}/advice/voltage"
+
     def command(self, area: str) -> str:
         return f"{self.prefix}/{area}/command"
 

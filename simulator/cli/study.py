@@ -4,10 +4,8 @@ import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from rich.progress import Progress
-
 from agc.cli.options import JsonOption, SystemArgument
-from agc.cli.output import announce, console, figure, print_json, reporting_faults, table
+from agc.cli.output import announce, console, figure, print_json, progress, reporting_faults, table
 from agc.cli.plots import PlotOption, check_plot
 from agc.errors import Fault, Findings, InputError
 from simulator.cli.inputs import DurationOption, ScenarioOption, load_inputs
@@ -46,10 +44,9 @@ def study(
 
     simulation = Simulation(system, scenario)
     announce(simulation.notes)
-    began_s, errors = time.perf_counter(), console(stderr=True)
-    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
-        task = progress.add_task("Simulating", total=cycles)
-        recording = run_study(simulation, duration_s, lambda: progress.advance(task))
+    began_s = time.perf_counter()
+    with progress("Simulating", cycles) as advance:
+        recording = run_study(simulation, duration_s, advance)
     took_s = time.perf_counter() - began_s
 
     announce(recording.remarks())

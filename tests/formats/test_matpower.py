@@ -3,7 +3,7 @@ import pytest
 from agc.errors import InputError
 from agc.formats.load import load_system
 from agc.model.system import Kind
-from benchmarks.data import MATPOWER_CASES, RTS_GMLC
+from benchmarks.data import MATPOWER_CASES, PGLIB, RTS_GMLC
 
 CASE = """function mpc = small
 mpc.version = '2';  % it's a comment; with a semicolon
@@ -38,7 +38,7 @@ mpc.genfuel = {'coal; 50% ''brown'''; 'hydro'; 'ng'};
 
 def test_the_forms_that_cases_take(system_from):
     system = system_from(CASE, "small.m")
-    assert system.case_loads_mw == {"1": 50, "2": 40}
+    assert system.network.loads_mw() == {"1": 50, "2": 40}
     assert [(u.name, u.area, u.kind, u.min_mw, u.cost(10)) for u in system.units] == [
         ("g2", "1", Kind.HYDRO, -10, 215),
         ("g3", "2", Kind.GAS, 5, 300),
@@ -61,7 +61,9 @@ def test_the_forms_that_cases_take(system_from):
     ],
 )
 def test_statements_after_the_tables_are_applied(system_from, statements, load_mw):
-    assert system_from(CASE + statements, "small.m").case_loads_mw["1"] == pytest.approx(load_mw)
+    assert system_from(CASE + statements, "small.m").network.loads_mw()["1"] == pytest.approx(
+        load_mw
+    )
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,7 @@ def test_statements_after_the_tables_are_applied(system_from, statements, load_m
         ("1 90 -10", "1 90 NaN", 14, "NaN"),
         ("1 90 -10", "1 90 95", 14, "above Pmax"),
         ("5 0 0 Inf", "6 0 0 Inf", 15, "no bus 6"),
-        ("0 0.1 0 60", "0 0 0 60", 18, "x = 0"),
+        ("0 0.1 0 60", "0 0 0 60", 18, "branch 1-5 has r = x = 0"),
         ("1 0 0 2 0 0", "1 0 0 3 0 0", 25, "NCOST"),
     ],
 )
@@ -98,7 +100,7 @@ def test_an_area_that_cannot_serve_its_load_is_scheduled_to_import(system_from):
 
 def test_rts_gmlc_has_its_published_areas_ties_and_ramps():
     system = load_system(RTS_GMLC)
-    assert system.case_loads_mw == {"1": 2850, "2": 2850, "3": 2850}
+    assert system.network.loads_mw() == {"1": 2850, "2": 2850, "3": 2850}
     assert {t.name for t in system.ties} == {"107-203", "113-215", "123-217", "325-121", "318-223"}
     g9 = next(unit for unit in system.units if unit.name == "g9")
     assert (g9.min_mw, g9.max_mw, g9.ramp_mw_per_min) == (170, 355, 4.14)
@@ -107,10 +109,13 @@ def test_rts_gmlc_has_its_published_areas_ties_and_ramps():
 
 
 def test_a_case_in_kilowatts_gives_baran_and_wus_total_load():
-    assert load_system(MATPOWER_CASES / "case33bw.m").case_loads_mw["1"] == pytest.approx(3.715)
+    assert load_system(MATPOWER_CASES / "case33bw.m").network.loads_mw()["1"] == pytest.approx(
+        3.715
+    )
 
 
-def test_every_matpower_case_under_two_megabytes_loads():
-    paths = [path for path in MATPOWER_CASES.glob("case*.m") if path.stat().st_size < 2e6]
-    assert len(paths) > 70
+def test_every_public_case_under_a_megabyte_loads():
+    paths = [*MATPOWER_CASES.glob("case*.m"), *PGLIB.rglob("*.m")]
+    paths = [path for path in paths if path.stat().st_size < 1e6]
+    assert len(paths) > 150
     assert all(load_system(path).units for path in paths)

@@ -46,6 +46,7 @@ def test_state_and_setpoints_are_those_of_the_contract(start, client, broker):
         "net_interchange_mw": 480,
         "scheduled_interchange_mw": 500,
         "lambda": pytest.approx(18, abs=0.2),
+        "losses_mw": None,
         "alarms": [],
     }
     expected = {

@@ -1,0 +1,1 @@
+"""The AC network: load flow, sensitivities, loss formulas and optimal power flow."""
