@@ -20,26 +20,26 @@ class Circuit:
     def __init__(self, network: Network) -> None:
         self.network = network
         branches, self.size = network.branches, len(network.buses.names)
-        links = branches.start[branches.closed], branches.end[branches.closed]
-        graph = sparse.csr_array((np.ones(len(links[0])), links), (self.size, self.size))
-        self.island: Indices = connected_components(graph, directed=False)[1]
-        self.generating = network.by_bus(np.ones(len(network.generators.names))) > 0
-        self.live: Flags = (np.bincount(self.island, self.generating) > 0)[self.island]
-        self.carrying: Flags = branches.closed & self.live[branches.start]
-
         self.near = np.concatenate([branches.start, branches.end])
         self.far = np.concatenate([branches.end, branches.start])
-        self.series_pu: Phasors = self.carrying / branches.impedance_pu
-        charged = self.series_pu + 0.5j * branches.charging_pu * self.carrying
-        self.own = self._own(charged)
+        self.generating = network.by_bus(np.ones(len(network.generators.names))) > 0
+        self._energise(branches.closed, np.ones(self.size, dtype=bool))
+        # Y-bus is symmetric in pattern, and SciPy finds strong components fastest.
+        self.island: Indices = connected_components(abs(self.admittance), connection="strong")[1]
+        live = (np.bincount(self.island, self.generating) > 0)[self.island]
+        if not live.all():
+            self._energise(branches.closed & live[branches.start], live)
+
+    def _energise(self, carrying: Flags, live: Flags) -> None:
+        network, branches = self.network, self.network.branches
+        self.carrying, self.live = carrying, live
+        self.series_pu: Phasors = carrying / branches.impedance_pu
+        self.own = self._own(self.series_pu + 0.5j * branches.charging_pu * carrying)
         ratio = branches.ratio
         self.mutual = -np.concatenate([self.series_pu / ratio.conj(), self.series_pu / ratio])
-        self.shunt_pu: Phasors = network.buses.shunt_mva * self.live / network.base_mva
-
-    @cached_property
-    def admittance(self) -> sparse.csr_array:
+        self.shunt_pu: Phasors = network.buses.shunt_mva * live / network.base_mva
+        self.admittance = self._matrix(self.own, self.shunt_pu)
         """Y-bus. Its whole diagonal is stored."""
-        return self._matrix(self.own, self.shunt_pu)
 
     def series_admittance(self) -> sparse.csr_array:
         """Y-bus with no line charging and no shunts."""

@@ -77,7 +77,8 @@ class Newton:
             now, taken, sizes = best, list[Floats](), [best.size]
             while len(sizes) <= _PATIENCE or now.size < _GAIN * sizes[-1 - _PATIENCE]:
                 if np.abs(now.mismatch).max() < equations.tolerance_pu:
-                    return equations.operable(now.state)
+                    # Old factors lead only to a state beside the one that they came from.
+                    return equations.operable(now.state) if self.factorisations else now.state
                 taken.append(_broyden(factors.solve(now.mismatch), taken))
                 self.steps += 1
                 now = trial(equations.moved(now.state, -taken[-1]))
