@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from agc.control.scan import Measures, Point
+from agc.control.scan import Measures, Point, transfer_point
 from agc.errors import suggest
 from agc.formats.toml_table import Table
 from agc.model.system import OUTSIDE, System
@@ -77,6 +77,7 @@ def _read_meter_fault(table: Table, at_s: float, system: System) -> MeterFault:
         points = [
             *(Point(Measures.FREQUENCY, name) for name in system.area(area).frequency_meters),
             *(Point(Measures.TIE, tie.name) for tie in system.ties_of(area)),
+            *map(transfer_point, system.transfers_of(area)),
             *(Point(Measures.UNIT, unit.name) for unit in system.units_in(area)),
         ]
         by_path = {f"{each.measures}/{each.name}": each for each in points}

@@ -14,7 +14,7 @@ class Outside:
         self, size_mw: float, schedule_mw: float, nominal_hz: float, step_s: float
     ) -> None:
         self.stored_mw_s = _INERTIA_S * size_mw
-        self._schedule_mw = schedule_mw
+        self.schedule_mw = schedule_mw
         self._governors_mw_per_hz = size_mw * _RESPONSE_PCT_PER_TENTH_HZ / 100 / 0.1
         self._damping_mw_per_hz = _DAMPING * size_mw / nominal_hz
         self._smoothing = -math.expm1(-step_s / _GOVERNOR_LAG_S)
@@ -26,6 +26,6 @@ class Outside:
         wanted_mw = -self._governors_mw_per_hz * frequency_error_hz
         self._primary_mw += self._smoothing * (wanted_mw - self._primary_mw)
         damping_mw = self._damping_mw_per_hz * frequency_error_hz
-        ace_mw = export_mw - self._schedule_mw - wanted_mw + damping_mw
+        ace_mw = export_mw - self.schedule_mw - wanted_mw + damping_mw
         self._secondary_mw -= ace_mw * self._step_s / _INTEGRAL_S
-        return self._schedule_mw + self._primary_mw + self._secondary_mw - damping_mw
+        return self.schedule_mw + self._primary_mw + self._secondary_mw - damping_mw

@@ -8,7 +8,7 @@ import numpy as np
 
 from agc.errors import NoSolution, listing
 from agc.model.arrays import Floats
-from agc.model.system import OUTSIDE, System, Tie
+from agc.model.system import OUTSIDE, System
 from agc.network.area_models import AreaModels
 from simulator.ac_network import AcNetwork
 from simulator.disturbances import Loads, Weather
@@ -16,7 +16,7 @@ from simulator.dynamics import dynamics_of
 from simulator.grid import Grid
 from simulator.machines import Machines
 from simulator.outside import Outside
-from simulator.scenario import Action, Event, Scenario
+from simulator.scenario import Action, Event, Scenario, TransferSource
 from simulator.settling import Survey, settle
 
 LONGEST_STEP_S = 0.1
@@ -56,21 +56,29 @@ class Plant:
         """When and why the network first had no load flow."""
         self._apply_disturbances()
 
-        exports_mw = [area.scheduled_interchange_mw for area in system.areas]
+        self._transfers = [
+            scenario.transfers.get(each.name, TransferSource()) for each in system.transfers
+        ]
+        self._transactions = [each for each in system.transactions if each.last_ts > self.ts]
+        exports_mw = self.fixed_exports_mw().tolist()
         self._outside = None
         if system.ties_of(OUTSIDE):
             size_mw = scenario.outside_mw or _OUTSIDE_TIMES_CAPACITY * self._capacity_mw.sum()
             self._outside = Outside(size_mw, -sum(exports_mw), system.nominal_hz, self.step_s)
             exports_mw.append(-sum(exports_mw))
         node = {**self._area_index, OUTSIDE: len(system.areas)}
+        stiffness = scenario.tie_stiffness_mw_per_rad
         self.grid = Grid(
             [(node[tie.from_area], node[tie.to_area]) for tie in system.ties],
-            np.array([self._stiffness(tie, scenario) for tie in system.ties]),
+            np.array(
+                [stiffness.get(tie.name) or system.stiffness_mw_per_rad(tie) for tie in system.ties]
+            ),
             self._stored_mw_s(),
             np.array(exports_mw),
             system.nominal_hz,
             self.step_s,
         )
+        self._loss_terms = [system.loss_terms(area.name) for area in system.areas]
         self.notes: list[str] = []
         self._settle([d.start_mw for d in dynamics])
 
@@ -91,6 +99,30 @@ class Plant:
     def tie_flows_mw(self) -> Floats:
         return self.grid.flows_mw() + (self.ac.tie_offsets_mw if self.ac else 0.0)
 
+    def transfers_mw(self) -> Floats:
+        """What each dynamic schedule and pseudo-tie reads."""
+        output_mw = self.machines.output_mw
+        return np.array(
+            [
+                s.mw + (s.share * output_mw[self.unit_index[s.unit]] if s.unit else 0)
+                for s in self._transfers
+            ]
+        )
+
+    def fixed_exports_mw(self) -> Floats:
+        """What the system file has the real ties carry now."""
+        exports_mw = {area.name: area.scheduled_interchange_mw for area in self.system.areas} | {
+            OUTSIDE: 0.0
+        }
+        for each in self._transactions:
+            mw = each.export_mw(each.from_area, self.ts)
+            exports_mw[each.from_area] += mw
+            exports_mw[each.to_area] -= mw
+        for transfer, mw in zip(self.system.transfers, self.transfers_mw().tolist(), strict=True):
+            exports_mw[transfer.from_area] += -mw if transfer.pseudo_tie else mw
+            exports_mw[transfer.to_area] -= -mw if transfer.pseudo_tie else mw
+        return np.array([exports_mw[area.name] for area in self.system.areas])
+
     def generation_mw(self) -> Floats:
         return self._by_area(self.machines.output_mw)
 
@@ -107,7 +139,7 @@ class Plant:
             surplus_mw = self.generation_mw() - damped_mw
             if self.ac:
                 surplus_mw -= self.ac.losses_mw
-            elif self.system.losses:
+            elif any(self._loss_terms):
                 surplus_mw -= self._formula_losses_mw(self.machines.output_mw)
             if self._outside:
                 beyond_mw = self._outside.surplus_mw(error_hz[-1], self.grid.exports_mw()[-1])
@@ -119,6 +151,8 @@ class Plant:
                 self._weather.step()
                 self._apply_disturbances()
             if self._steps % self._solve_every == 0:
+                if self._outside and (self._transactions or self._transfers):
+                    self._outside.schedule_mw = -float(self.fixed_exports_mw().sum())
                 self._solve_network(self.machines.output_mw)
 
     def _apply_disturbances(self) -> None:
@@ -196,30 +230,24 @@ class Plant:
             return None
 
         limits_mw = low_mw * self.machines.online, high_mw * self.machines.online
-        outputs_mw, notes = settle(system, self.load_mw + self.exports_mw(), limits_mw, survey)
+        outputs_mw, notes = settle(
+            system, self.load_mw + self.exports_mw(), self.grid.flows_mw(), limits_mw, survey
+        )
         self.notes += notes
         self.machines.settle_at(outputs_mw)
         self._solve_network(outputs_mw)
 
     def _formula_losses_mw(self, outputs_mw: Floats) -> Floats:
-        """Each unit's terms of the loss formula fall on its own area."""
-        if (formula := self.system.losses) is None:
-            return np.zeros(len(self._area_index))
-        own_mw = outputs_mw * (formula.b @ outputs_mw + formula.b0)
-        return self._by_area(own_mw + formula.b00_mw / len(own_mw))
+        mw = np.append(outputs_mw, self.grid.flows_mw())
+        return np.array(
+            [sum(f.at(mw[at])[0] for at, f in terms) for terms in self._loss_terms], dtype=float
+        )
 
     def _stored_mw_s(self) -> Floats:
         spinning = self._by_area(self.machines.stored_mw_s * self.machines.online)
         size_mw = np.maximum(np.abs(self.load_mw), 0.01 * self._capacity_mw.sum())
         stored_mw_s = np.maximum(spinning, _LEAST_INERTIA_S * size_mw)
         return np.append(stored_mw_s, self._outside.stored_mw_s) if self._outside else stored_mw_s
-
-    def _stiffness(self, tie: Tie, scenario: Scenario) -> float:
-        if given := scenario.tie_stiffness_mw_per_rad.get(tie.name, tie.stiffness_mw_per_rad):
-            return given
-        ends = [self._area_index[end] for end in (tie.from_area, tie.to_area) if end != OUTSIDE]
-        # A line carries its limit at about 14 degrees.
-        return 4 * tie.limit_mw if tie.limit_mw else float(self._capacity_mw[ends].min())
 
     def _by_area(self, values: Floats) -> Floats:
         return np.bincount(self.area_of_unit, values, len(self._area_index)).astype(

@@ -21,21 +21,29 @@ def save_plot(recording: Recording, scenario: Scenario, path: Path) -> None:
     unit_s, unit_name = (3600, "hours") if elapsed_s[-1] > 3 * 3600 else (60, "minutes")
     time = elapsed_s / unit_s
 
-    figure = Figure(figsize=(11, 1.7 * (4 + len(shown))), dpi=110, layout="constrained")
-    axes = figure.subplots(4 + len(shown), sharex=True)
+    trading = bool(np.ptp(recording.schedule_mw, axis=0).any())
+    figure = Figure(figsize=(11, 1.7 * (4 + trading + len(shown))), dpi=110, layout="constrained")
+    axes = figure.subplots(4 + trading + len(shown), sharex=True)
     frequency, ace, load, price, *fleets = axes
+    export = fleets.pop(0) if trading else None
     for index in shown:
         style = {"label": _plain(system.areas[index].name), "color": f"C{index}", "linewidth": 0.9}
         frequency.plot(time, recording.frequency_hz[:, index], **style)
         ace.plot(time, recording.ace_mw(index), **style)
         load.plot(time, recording.load_mw[:, index], **style)
         price.plot(time, recording.price[:, index], **style)
+        if export:
+            export.plot(time, recording.export_mw[:, index], **style)
+            export.plot(time, recording.schedule_mw[:, index], f"C{index}--", linewidth=0.7)
         _plot_fleet(fleets[index], time, recording, index)
     frequency.set_ylabel("Frequency (Hz)")
     ace.set_ylabel("ACE (MW)")
     load.set_ylabel("Load (MW)")
     price.set_ylabel("Lambda (per MWh)")
     _legend(frequency, "Area")
+    if export:
+        export.set_ylabel("Export (MW)")
+        _legend(export, "schedules dashed")
 
     happenings = [h for h in scenario.timeline if h.at_s <= elapsed_s[-1]]
     for panel in axes:

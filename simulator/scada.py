@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agc.control.scan import Measures, Point, Quality, Reading
+from agc.control.scan import Measures, Point, Quality, Reading, transfer_point
 from agc.model.arrays import Floats
 from simulator.plant import Plant
 from simulator.scenario import MeterFailure, MeterFault, Scenario
@@ -53,6 +53,7 @@ class Scada:
         online, lows, highs = (
             a.tolist() for a in (machines.online, machines.low_mw, machines.high_mw)
         )
+        open_ties = {plant.system.ties[tie].name for tie in np.flatnonzero(~plant.grid.closed)}
         sample: Sample = {area.name: [] for area in plant.system.areas}
         for index, (area, point) in enumerate(self._points):
             if lost[index]:
@@ -62,7 +63,8 @@ class Scada:
                 state = online[unit], lows[unit], highs[unit]
                 sample[area].append((point, Reading(values[index], ts, qualities[index], *state)))
             else:
-                sample[area].append((point, Reading(values[index], ts, qualities[index])))
+                closed = point.measures is not Measures.TIE or point.name not in open_ties
+                sample[area].append((point, Reading(values[index], ts, qualities[index], closed)))
         for area, point, reading in self._network_readings(ts):
             if area in sample:
                 sample[area].append((point, reading))
@@ -91,7 +93,12 @@ class Scada:
     def _measure(self) -> Floats:
         plant = self._plant
         truth = np.concatenate(
-            [plant.frequency_hz(), plant.tie_flows_mw(), plant.machines.output_mw]
+            [
+                plant.frequency_hz(),
+                plant.tie_flows_mw(),
+                plant.machines.output_mw,
+                plant.transfers_mw(),
+            ]
         )
         values: Floats = truth[self._source] * self._sign
         values += self._noise * self._rng.standard_normal(len(values))
@@ -101,7 +108,7 @@ class Scada:
 
 
 def _meters(plant: Plant) -> Iterator[tuple[str, Point, int, float, float]]:
-    """Area, point, index into (frequencies, flows, outputs), sign and range in MW."""
+    """Area, point, index into (frequencies, flows, outputs, transfers), sign and range in MW."""
     system = plant.system
     first_tie = len(system.areas)
     first_unit = first_tie + len(system.ties)
@@ -117,3 +124,7 @@ def _meters(plant: Plant) -> Iterator[tuple[str, Point, int, float, float]]:
         for unit in units:
             source = first_unit + plant.unit_index[unit.name]
             yield name, Point(Measures.UNIT, unit.name), source, 1.0, unit.rating_mw
+        for source, transfer in enumerate(system.transfers, first_unit + len(system.units)):
+            if name in (transfer.from_area, transfer.to_area):
+                sign = 1.0 if name == transfer.from_area else -1.0
+                yield name, transfer_point(transfer), source, sign, transfer.limit_mw or 0.0

@@ -87,6 +87,15 @@ class ScadaSettings:
 
 
 @dataclass(frozen=True)
+class TransferSource:
+    """What a dynamic schedule or a pseudo-tie reads: a constant plus a share of a unit's MW."""
+
+    mw: float = 0.0
+    unit: str | None = None
+    share: float = 1.0
+
+
+@dataclass(frozen=True)
 class Scenario:
     seed: int = 1
     start_ts: float = DEFAULT_START_TS
@@ -97,6 +106,7 @@ class Scenario:
     """Overrides of `simulator.dynamics.Dynamics` fields for every unit."""
     units: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     tie_stiffness_mw_per_rad: Mapping[str, float] = field(default_factory=dict)
+    transfers: Mapping[str, TransferSource] = field(default_factory=dict)
     outside_mw: float | None = None
     events: tuple[Event, ...] = ()
     meter_faults: tuple[MeterFault, ...] = ()

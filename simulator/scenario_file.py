@@ -12,7 +12,13 @@ from agc.formats.timestamps import unix_seconds
 from agc.formats.toml_table import Table, open_toml
 from agc.model.system import Area, Kind, System
 from simulator.event_tables import read_events
-from simulator.scenario import DEFAULT_START_TS, LoadSettings, ScadaSettings, Scenario
+from simulator.scenario import (
+    DEFAULT_START_TS,
+    LoadSettings,
+    ScadaSettings,
+    Scenario,
+    TransferSource,
+)
 
 _LOSSES_AND_ROOM = 1.04
 _PERCENT = {"least": 0.0, "most": 100.0}
@@ -61,6 +67,8 @@ def load_scenario(given: str | Path | None, system: System) -> Scenario:
         scenario = replace(
             scenario, duration_s=float(profile_or_none.ts[-1]) - scenario.start_ts or None
         )
+    if idle := [each.name for each in system.transfers if each.name not in scenario.transfers]:
+        findings.note(f"no [transfer] for {listing(idle)}: assuming 0 MW")
     load = replace(scenario.load, mw=_levels_mw(scenario.load, system, findings))
     if system.from_case:  # A case is a snapshot: its Pmax is the wind and sun of the moment.
         steady = {"available_pct": 100.0, "variability_pct": 0.0}
@@ -71,7 +79,7 @@ def load_scenario(given: str | Path | None, system: System) -> Scenario:
 def _read(top: Table, folder: Path, system: System, findings: Findings) -> Scenario:
     top.allow(
         "seed", "start", "duration_s", "load", "scada", "all_units", "unit", "tie", "outside_mw",
-        "event",
+        "event", "transfer",
     )  # fmt: skip
     seed = top.whole_number("seed", least=0)
     load = _read_load(top.table("load"), folder, system, findings)
@@ -92,6 +100,7 @@ def _read(top: Table, folder: Path, system: System, findings: Findings) -> Scena
         all_units=_given(all_units, _FLEET_KEYS),
         units=_read_units(top.table("unit"), system),
         tie_stiffness_mw_per_rad=_read_ties(top.table("tie"), system),
+        transfers=_read_transfers(top.table("transfer"), system),
         outside_mw=top.optional_number("outside_mw", above=0),
         events=events,
         meter_faults=meter_faults,
@@ -164,6 +173,22 @@ def _read_ties(tables: Table, system: System) -> dict[str, float]:
         table.allow("stiffness_mw_per_rad")
         stiffness[name] = table.number("stiffness_mw_per_rad", above=0)
     return stiffness
+
+
+def _read_transfers(tables: Table, system: System) -> dict[str, TransferSource]:
+    names = [transfer.name for transfer in system.transfers]
+    tables.allow(*names, what="dynamic schedule or pseudo-tie")
+    sources = {}
+    for name in filter(tables.__contains__, names):
+        table = tables.table(name)
+        table.allow("mw", "unit", "share")
+        unit = (
+            table.reference("unit", [u.name for u in system.units], "unit")
+            if "unit" in table
+            else None
+        )
+        sources[name] = TransferSource(table.number("mw", 0.0), unit, table.number("share", 1.0))
+    return sources
 
 
 def _levels_mw(load: LoadSettings, system: System, findings: Findings) -> dict[str, float]:

@@ -26,6 +26,7 @@ class Survey(NamedTuple):
 def settle(
     system: System,
     demands_mw: Floats,
+    ties_mw: Floats,
     limits_mw: tuple[Floats, Floats],
     survey: Callable[[Floats], Survey | None],
 ) -> tuple[Floats, list[str]]:
@@ -36,8 +37,11 @@ def settle(
         outputs_mw = np.clip(
             system.network.generators.output_mva.real[: len(outputs_mw)], *limits_mw
         )
-    before_mw = outputs_mw
-    for _ in range(_MOST_PASSES if system.losses or system.network else 1):
+    before_mw, lossy = (
+        outputs_mw,
+        system.network or any(system.loss_terms(a.name) for a in system.areas),
+    )
+    for _ in range(_MOST_PASSES if lossy else 1):
         for _ in range(_MOST_RETREATS):
             if (surveyed := survey(outputs_mw)) or not found.models:
                 break
@@ -47,7 +51,12 @@ def settle(
         for index, (area, fleet) in enumerate(zip(system.areas, fleets, strict=True)):
             own = np.array([unit.area == area.name for unit in system.units], dtype=bool)
             model = found.models.get(area.name)
-            losses = model.losses if model else system.losses_in(area.name)
+            signs = np.array([tie.sign(area.name) for tie in system.ties])
+            losses = (
+                model.losses
+                if model
+                else system.losses_in(area.name, (signs * ties_mw)[signs != 0])
+            )
             demand_mw = demands_mw[index] + found.losses_mw[index]
             if losses:
                 demand_mw -= losses.at(before_mw[own])[0]

@@ -7,17 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from agc.compliance.cps1 import cps1_pct
-from agc.control.controller import Controller
+from agc.control.centre import ControlCentre
 from agc.control.decision import Decision, Status
-from agc.control.network_monitor import NetworkMonitor
-from agc.control.network_view import NO_NETWORK
 from agc.control.points import Instant, PointTable
 from agc.model.arrays import Floats
 from agc.model.system import Mode, System
 from agc.wire.outputs import EPOCH, setpoint_lifetime_s
 from simulator.simulation import Simulation
 
-_NETWORK_ALARMS = ("branch_overload", "load_flow_failed", "network_split")
+_REMARKED = ("branch_overload", "load_flow_failed", "network_split", "interchange_failed")
 _COLLAPSE = 0.05
 """Generators trip at about this share from nominal frequency. The simulator has no protection."""
 
@@ -26,26 +24,42 @@ def cycle_count(system: System, duration_s: float) -> int:
     return max(math.ceil(duration_s / system.cycle_s - 1e-9), 1)
 
 
-def closed_loop(simulation: Simulation) -> Iterator[list[Decision]]:
+def closed_loop(simulation: Simulation, *, per_area: bool = False) -> Iterator[list[Decision]]:
     """Yields each cycle's decisions while the plant still stands at that cycle's time."""
-    system = simulation.system
-    areas = {a.name: (PointTable(system, a.name), Controller(system, a.name)) for a in system.areas}
-    monitor = system.network and NetworkMonitor(system, system.network, list(areas))
-    lifetime_s = setpoint_lifetime_s(system)
+    names = [area.name for area in simulation.system.areas]
+    stations = [
+        Station(simulation, areas) for areas in ([[n] for n in names] if per_area else [names])
+    ]
     while True:
-        now = Instant(simulation.plant.ts, simulation.plant.ts)
-        scans, decisions = {}, []
-        for name, (points, _) in areas.items():
-            for point, reading in simulation.telemetry[name]:
-                points.update(point, reading, now)
-            scans[name] = points.freeze(now)
-        views = monitor.update(scans) if monitor else {}
-        for name, (_, controller) in areas.items():
-            decisions.append(decision := controller.step(scans[name], views.get(name, NO_NETWORK)))
-            for unit, mw in decision.setpoints_mw.items():
-                simulation.command(unit, mw, now.unix_s + lifetime_s, EPOCH)
+        decisions = [decision for station in stations for decision in station.cycle()]
+        for letter in [letter for station in stations for letter in station.centre.desk.outbox]:
+            stations[names.index(letter.receiver)].centre.desk.post(letter)
         yield decisions
         simulation.advance()
+
+
+class Station:
+    """A daemon without its broker."""
+
+    def __init__(self, simulation: Simulation, areas: list[str]) -> None:
+        self._simulation = simulation
+        self._tables = {area: PointTable(simulation.system, area) for area in areas}
+        self.centre = ControlCentre(simulation.system, areas)
+
+    def cycle(self) -> list[Decision]:
+        simulation = self._simulation
+        now = Instant(simulation.plant.ts, simulation.plant.ts)
+        for area, points in self._tables.items():
+            for point, reading in simulation.telemetry[area]:
+                points.update(point, reading, now)
+        decisions = self.centre.step(
+            {area: points.freeze(now) for area, points in self._tables.items()}
+        )
+        expires = now.unix_s + setpoint_lifetime_s(simulation.system)
+        for decision in decisions.values():
+            for unit, mw in decision.setpoints_mw.items():
+                simulation.command(unit, mw, expires, EPOCH)
+        return list(decisions.values())
 
 
 @dataclass(frozen=True)
@@ -60,6 +74,9 @@ class Score:
     frequency_min_hz: float
     frequency_max_hz: float
     holding_s: float
+    mean_export_mw: float
+    inadvertent_mwh: float
+    time_error_s: float
 
 
 class Recording:
@@ -74,6 +91,8 @@ class Recording:
         self._alarmed_s: dict[tuple[str, str], float] = {}
         self.ts = np.zeros(cycles)
         self.frequency_hz, self.export_mw, self.load_mw, self.price = np.zeros((4, cycles, areas))
+        self.schedule_mw, self.aim_hz = np.zeros((2, cycles, areas))
+        """What the real ties should carry, and the scheduled frequency."""
         self.holding = np.zeros((cycles, areas), dtype=bool)
         self.output_mw, self.setpoint_mw = np.zeros((2, cycles, units))
         self.online = np.zeros((cycles, units), dtype=bool)
@@ -83,6 +102,10 @@ class Recording:
         self.ts[row] = plant.ts
         self.frequency_hz[row], self.export_mw[row] = plant.frequency_hz(), plant.exports_mw()
         self.load_mw[row] = plant.load_mw
+        self.schedule_mw[row] = plant.fixed_exports_mw() + [
+            (d.economy_mw or 0) + (d.netting_mw or 0) for d in decisions
+        ]
+        self.aim_hz[row] = [d.scheduled_frequency_hz for d in decisions]
         self.output_mw[row], self.online[row] = plant.machines.output_mw, plant.machines.online
         self.price[row] = [math.nan if d.price is None else d.price for d in decisions]
         self.holding[row] = [d.status is not Status.CONTROLLING for d in decisions]
@@ -94,7 +117,7 @@ class Recording:
                     decision.area, f"{plant.elapsed_s:g} s: {decision.reason}"
                 )
         for key in dict.fromkeys((a.code, a.subject) for d in decisions for a in d.alarms):
-            if key[0] in _NETWORK_ALARMS:
+            if key[0] in _REMARKED:
                 self._alarmed_s[key] = self._alarmed_s.get(key, 0.0) + self.system.cycle_s
         self.count += 1
 
@@ -115,8 +138,8 @@ class Recording:
     def ace_mw(self, index: int) -> Floats:
         """Worked out here from the definition, so that the controller does not mark itself."""
         area = self.system.areas[index]
-        tie_mw = self.export_mw[:, index] - area.scheduled_interchange_mw
-        error_hz = self.frequency_hz[:, index] - self.system.nominal_hz
+        tie_mw = self.export_mw[:, index] - self.schedule_mw[:, index]
+        error_hz = self.frequency_hz[:, index] - self.aim_hz[:, index]
         bias_mw = -10 * area.bias_mw_per_tenth_hz * error_hz
         return {Mode.FLAT_FREQUENCY: bias_mw, Mode.FLAT_TIE_LINE: tie_mw}.get(
             area.mode, tie_mw + bias_mw
@@ -127,7 +150,7 @@ class Recording:
         own = np.flatnonzero(self._plant.area_of_unit == index)
         frequency_hz = self.frequency_hz[:, index]
         bias = system.areas[index].bias_mw_per_tenth_hz
-        error_hz = frequency_hz - system.nominal_hz
+        error_hz = frequency_hz - self.aim_hz[:, index]
         travel_mw = np.nansum(np.abs(np.diff(self.setpoint_mw[:, own], axis=0)))
         return Score(
             ace_rms_mw=float(np.sqrt(np.mean(ace_mw**2))),
@@ -139,6 +162,11 @@ class Recording:
             frequency_min_hz=float(frequency_hz.min()),
             frequency_max_hz=float(frequency_hz.max()),
             holding_s=float(self.holding[:, index].sum()) * system.cycle_s,
+            mean_export_mw=float(self.export_mw[:, index].mean()),
+            inadvertent_mwh=float((self.export_mw - self.schedule_mw)[:, index].sum())
+            * system.cycle_s
+            / 3600,
+            time_error_s=float((frequency_hz / system.nominal_hz - 1).sum()) * system.cycle_s,
         )
 
     def _cost(self, units: list[int]) -> float | None:
@@ -155,11 +183,17 @@ class Recording:
 
 
 def run_study(
-    simulation: Simulation, duration_s: float, on_cycle: Callable[[], None] = lambda: None
+    simulation: Simulation,
+    duration_s: float,
+    on_cycle: Callable[[], None] = lambda: None,
+    *,
+    per_area: bool = False,
 ) -> Recording:
     cycles = cycle_count(simulation.system, duration_s)
     recording = Recording(simulation, cycles)
-    for _, decisions in zip(range(cycles), closed_loop(simulation), strict=False):
+    for _, decisions in zip(
+        range(cycles), closed_loop(simulation, per_area=per_area), strict=False
+    ):
         recording.add(decisions)
         on_cycle()
     return recording

@@ -14,12 +14,14 @@ from structlog.typing import EventDict
 
 from agc.cli.output import console, figure, table
 from agc.control.decision import Decision, Status
+from agc.errors import listing
 from agc.service.daemon import Daemon
 from agc.service.logs import configure_logging
 from simulator.plant import Plant
 
 _TREND_S = 600.0
 _PLAIN_EVERY_S = 20.0
+_POOL_EVERY_S = 120.0
 _EVENT_LINES = 3
 _BAR_WIDTH = 20
 _LEVELS = "▁▂▃▄▅▆▇█"
@@ -59,6 +61,8 @@ class View:
             aces = [f"{d.area} {figure(d.ace_mw, '+7.2f')} {d.status}" for d in decisions]
             hz = figure(decisions[0].frequency_hz, ".3f")
             print(f"{self._clock()}  {hz} Hz  ACE MW: {' | '.join(aces)}", flush=True)
+            if self._next_line_s % _POOL_EVERY_S == 0 and (line := _pool_line(decisions)):
+                print(f"{self._clock()}  {line}", flush=True)
 
     def _clock(self) -> str:
         minutes, seconds = divmod(int(self._plant.elapsed_s), 60)
@@ -86,11 +90,15 @@ class View:
         trend = self._trend(frequency, self._plant.system.nominal_hz, max(span_hz, 0.05), width)
         now = f"{self._clock()}  {figure(frequency[-1], '.3f'):>7} Hz  last 10 min "
         areas = self._areas(history)
-        used = len(top) + 1 + (areas.row_count + 2) + 2 + _EVENT_LINES
+        pool = [
+            Text(line, no_wrap=True, style="green") for line in [_pool_line(history[-1])] if line
+        ]
+        used = len(top) + 1 + len(pool) + (areas.row_count + 2) + 2 + _EVENT_LINES
         return Group(
             *top,
             Text.assemble((now, "bold"), trend, no_wrap=True),
             areas,
+            *pool,
             self._units(history[0], history[-1], max(self._console.height - used, 3)),
             *(Text(line, no_wrap=True, style="yellow") for line in events),
         )
@@ -158,3 +166,13 @@ class View:
             level = round(4 + 4 * max(known, key=abs, default=0) / span)
             marks += _LEVELS[min(level, len(_LEVELS) - 1)] if known else " "
         return Text(marks.ljust(width, "·"), style="cyan", no_wrap=True)
+
+
+def _pool_line(decisions: Sequence[Decision]) -> str | None:
+    plans = {decision.area: decision.pool for decision in decisions if decision.pool}
+    if not plans:
+        return None
+    saving_per_h = next(iter(plans.values())).saving_per_h
+    saving = "" if saving_per_h is None else f" saves {saving_per_h:z,.0f}/h and"
+    aims = listing((f"{area} {plan.export_mw:+z.0f}" for area, plan in plans.items()), most=4)
+    return f"The pool{saving} aims at exports of {aims} MW"

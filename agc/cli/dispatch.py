@@ -1,9 +1,10 @@
 """`agc dispatch`."""
 
+import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,10 +19,17 @@ from agc.cli.output import (
     reporting_faults,
     table,
 )
+from agc.cli.pool_output import pool_json, print_pool, whole
+from agc.dispatch.conditions import check_number, read_conditions
 from agc.dispatch.result import Dispatch
-from agc.errors import Findings, InputError
+from agc.dispatch.scope import scope_of
+from agc.errors import Findings, InputError, listing, suggest
+from agc.formats.areas_toml import interchange_notes
 from agc.model.system import System
 from agc.model.zones import zone_at
+
+if TYPE_CHECKING:
+    from agc.dispatch.pool_dispatch import PoolDispatch
 
 _OPTIONS = {
     "load_mw": "--load", "area": "--area", "offline": "--offline", "limits_mw": "--limits",
@@ -31,7 +39,12 @@ _OPTIONS = {
 
 def dispatch(
     path: SystemArgument,
-    load: Annotated[list[str], typer.Option(metavar="MW", help="The load, without losses.")],
+    load: Annotated[
+        list[str],
+        typer.Option(
+            metavar="[AREA=]MW", help="The load, without losses. For a pool, repeat AREA=MW."
+        ),
+    ],
     objective: ObjectiveOption = None,
     area: AreaOption = None,
     offline: Annotated[list[str] | None, typer.Option(metavar="UNIT", help="Repeatable.")] = None,
@@ -54,56 +67,100 @@ def dispatch(
     """Share one load among the units, at least cost or best efficiency.
 
     Example: agc dispatch thermal --load 900
+
+    A pool: agc dispatch three-area --load north=500 --load centre=1100 --load south=650
     """
     with reporting_faults(as_json):
         findings = Findings()
         with findings.gathering():
             system = load_system(path)
-        load_mw = _parse_load(load, findings)
+        loads_mw = _parse_loads(load, findings)
         limits_mw = _parse_pairs(limits or [], "--limits", "UNIT=LOW:HIGH", findings)
         starts_mw = _parse_pairs(starts or [], "--from", "UNIT=MW", findings)
+        for option, value in (("--area", area), ("--reserve", reserve)):
+            if isinstance(loads_mw, dict) and value is not None:
+                findings.fault(
+                    option, "it does not apply to a pool", "leave it out, or give one load"
+                )
         findings.raise_faults()
+        conditions: dict[str, Any] = {
+            "offline": offline or (),
+            "limits_mw": {name: (low, high) for name, (low, high) in limits_mw.items()},
+            "from_mw": {name: mw or 0.0 for name, (mw,) in starts_mw.items()},
+            "within_s": within,
+        }
         try:
-            result = economic_dispatch(
-                system,
-                load_mw,
-                objective=objective,
-                area=area,
-                offline=offline or (),
-                limits_mw={name: (low, high) for name, (low, high) in limits_mw.items()},
-                from_mw={name: mw or 0.0 for name, (mw,) in starts_mw.items()},
-                within_s=within,
-                reserve_mw=reserve,
-            )
+            if isinstance(loads_mw, dict):
+                pool = _dispatch_pool(system, loads_mw, objective, conditions)
+                result = whole(pool, system)
+            else:
+                pool, result = (
+                    None,
+                    economic_dispatch(
+                        system,
+                        loads_mw,
+                        objective=objective,
+                        area=area,
+                        reserve_mw=reserve,
+                        **conditions,
+                    ),
+                )
         except InputError as error:
             faults = (replace(f, place=_OPTIONS.get(f.place, f.place)) for f in error.faults)
             raise InputError(*faults) from None
 
-    announce(system.notes)
-    if system.network:
-        announce(["this takes no account of the network; agc opf does"])
-    if area is None and len(system.areas) > 1:
-        announce(
-            ["all areas are dispatched as one bus, with no tie limits; --area takes one alone"]
-        )
+    announce(dict.fromkeys([*system.notes, *_assumptions(system, area, pooled=pool is not None)]))
     if as_json:
-        print_json(_as_json(result, system, area))
+        print_json(_as_json(result, system, area) | (pool_json(pool) if pool else {}))
     else:
         _print_table(result)
-    announce(_warnings(result, system))
-    if result.shortfall_mw:
-        way = "short of" if result.shortfall_mw > 0 else "above"
-        print(
-            f"no solution: the nearest is {abs(result.shortfall_mw):.6g} MW {way} the load",
-            file=sys.stderr,
-        )
+        if pool:
+            print_pool(pool)
+    announce(_warnings(result, system, pooled=pool is not None))
+    parts = {f" of {name}": part for name, part in pool.areas.items()} if pool else {"": result}
+    for where, part in parts.items():
+        if part.shortfall_mw:
+            way = "short of" if part.shortfall_mw > 0 else "above"
+            text = f"the nearest is {abs(part.shortfall_mw):.6g} MW {way} the load{where}"
+            print(f"no solution: {text}", file=sys.stderr)
+    if any(part.shortfall_mw for part in parts.values()):
         raise typer.Exit(NO_SOLUTION)
 
 
-def _warnings(result: Dispatch, system: System) -> Iterator[str]:
+def _dispatch_pool(
+    system: System, loads_mw: dict[str, float], objective: str | None, conditions: dict[str, Any]
+) -> "PoolDispatch":
+    from agc.dispatch.pool_dispatch import dispatch_pool  # Loads SciPy, which is slow to import.
+
+    findings, names = Findings(), [area.name for area in system.areas]
+    for name, mw in loads_mw.items():
+        check_number("--load", mw, -math.inf, findings)
+        if name not in names:
+            findings.fault("--load", f'there is no area "{name}"', suggest(name, names))
+    if lacking := [name for name in names if name not in loads_mw]:
+        findings.fault(
+            "--load", f"there is no load for {listing(lacking)}", "give one for each area"
+        )
+    if remote := [area.name for area in system.areas if area.remote]:
+        findings.fault(system.name, f"area {listing(remote)} is remote", "describe the whole pool")
+    fleet = scope_of(system, objective, None).fleet
+    return dispatch_pool(system, fleet, loads_mw, read_conditions(fleet, findings, **conditions))
+
+
+def _assumptions(system: System, area: str | None, *, pooled: bool) -> Iterator[str]:
+    if pooled:
+        yield from interchange_notes(replace(system, economic=True))
+        return
+    if system.network:
+        yield "this takes no account of the network; agc opf and --load AREA=MW do"
+    if area is None and len(system.areas) > 1:
+        yield "all areas are dispatched as one bus, with no tie limits; --load AREA=MW has them"
+
+
+def _warnings(result: Dispatch, system: System, *, pooled: bool) -> Iterator[str]:
     if result.reserve_shortfall_mw:
         yield f"spinning reserve is {result.reserve_shortfall_mw:.6g} MW short"
-    if result.gap is None:
+    if result.gap is None and not pooled:
         yield "with these losses and prices the allocation may be only a local optimum"
     for unit in system.units:
         part = result.units.get(unit.name)
@@ -115,14 +172,17 @@ def _warnings(result: Dispatch, system: System) -> Iterator[str]:
             yield f"the ramp window or live limits leave {unit.name} outside its own limits"
 
 
-def _parse_load(given: Sequence[str], findings: Findings) -> float:
+def _parse_loads(given: Sequence[str], findings: Findings) -> float | dict[str, float]:
+    if any("=" in item for item in given):
+        pairs = _parse_pairs(given, "--load", "AREA=MW", findings)
+        return {area: mw or 0.0 for area, (mw,) in pairs.items()}
     try:
         (text,) = given
         return float(text)
     except ValueError:
-        pooled = any("=" in item for item in given)
-        cause = "a load for each area is not supported" if pooled else "it is not one number"
-        findings.fault("--load", cause, "give one load in MW, with --area if it is one area's")
+        findings.fault(
+            "--load", "it is not one number", "give one load in MW, or AREA=MW for each area"
+        )
         return 0.0
 
 

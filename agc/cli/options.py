@@ -1,15 +1,22 @@
 """Arguments and options that several commands share."""
 
 import re
+from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated
 
 import typer
 
-from agc.errors import Fault, InputError
-from agc.model.system import Objective
+from agc.errors import Fault, InputError, listing
+from agc.formats.areas_toml import interchange_notes
+from agc.model.system import Objective, System
 from agc.service.daemon import Clock
 from agc.wire.topics import Topics
+
+
+class Interchange(StrEnum):
+    SCHEDULED = "scheduled"
+    ECONOMIC = "economic"
 
 
 class LogLevel(StrEnum):
@@ -41,6 +48,12 @@ LogLevelOption = Annotated[
     LogLevel,
     typer.Option(envvar="AGC_LOG_LEVEL", case_sensitive=False, help="The least that is logged."),
 ]
+InterchangeOption = Annotated[
+    Interchange | None,
+    typer.Option(
+        envvar="AGC_INTERCHANGE", case_sensitive=False, help="By default, the system file's."
+    ),
+]
 ObjectiveOption = Annotated[
     Objective | None, typer.Option(case_sensitive=False, help="By default, the system file's.")
 ]
@@ -55,3 +68,15 @@ def parse_prefix(prefix: str) -> Topics:
         remedy = "use levels of letters, digits and _ . - with / between them"
         raise InputError(Fault("--prefix", f'"{prefix}" cannot start a topic', remedy))
     return Topics(prefix)
+
+
+def with_interchange(system: System, interchange: Interchange | None) -> System:
+    if interchange is None:
+        return system
+    changed = replace(system, economic=interchange is Interchange.ECONOMIC)
+    if changed.economic and (lacking := system.units_without_curves()):
+        cause = f"there is no cost for {listing(lacking)}"
+        raise InputError(Fault("--interchange", cause, "a pool needs costs"))
+    outdated = set(interchange_notes(system))
+    kept = [note for note in system.notes if note not in outdated]
+    return replace(changed, notes=(*kept, *interchange_notes(changed)))

@@ -9,16 +9,18 @@ import typer
 from agc.cli.options import (
     BrokerOption,
     ClockOption,
+    InterchangeOption,
     LogLevel,
     LogLevelOption,
     PrefixOption,
     SystemArgument,
     parse_prefix,
+    with_interchange,
 )
 from agc.cli.output import reporting_faults
 from agc.errors import Findings, suggest
 from agc.formats.load import load_system
-from agc.model.system import System
+from agc.model.system import OUTSIDE, System
 from agc.service.addresses import DEFAULT_HTTP, Address, parse_broker, parse_listener
 from agc.service.daemon import Clock, Daemon
 from agc.service.logs import configure_logging
@@ -40,6 +42,7 @@ def run(
         str, typer.Option(metavar="HOST:PORT", envvar="AGC_HTTP", help="For metrics and probes.")
     ] = str(DEFAULT_HTTP),
     clock: ClockOption = Clock.WALL,
+    interchange: InterchangeOption = None,
     prefix: PrefixOption = Topics.prefix,
     log_level: LogLevelOption = LogLevel.INFO,
 ) -> None:
@@ -50,7 +53,7 @@ def run(
     with reporting_faults():
         findings = Findings()
         with findings.gathering():
-            system = load_system(path)
+            system = with_interchange(load_system(path), interchange)
             areas = _chosen_areas(system, area or [], findings)
         with findings.gathering():
             broker_address = parse_broker(broker)
@@ -66,6 +69,9 @@ def run(
         )
         for note in system.notes:
             log.warning("note", text=note)
+        if system.time_correction and (len(areas) < len(system.areas) or system.ties_of(OUTSIDE)):
+            text = "only a daemon of a whole interconnection corrects time; use set_frequency"
+            log.warning("note", text=text)
         daemon = Daemon(system, areas, broker_address, clock, topics)
         run_until_signalled(_serve(daemon, http_address))
 
@@ -79,7 +85,9 @@ def _chosen_areas(system: System, given: Sequence[str], findings: Findings) -> l
     for name in names:
         if name not in known:
             findings.fault("--area", f'there is no area "{name}"', suggest(name, known))
-    return [name for name in known if name in names or not names]
+        elif system.area(name).remote:
+            findings.fault("--area", f"area {name} is remote", "give it to its own daemon")
+    return [a.name for a in system.areas if a.name in names or not (names or a.remote)]
 
 
 async def _serve(daemon: Daemon, http: Address) -> None:

@@ -6,14 +6,16 @@ plan, and a search now and then replaces it only if that is worth the movement.
 """
 
 import math
+from typing import NamedTuple
 
 from agc.dispatch.allocate import Effort, Neighbourhood, allocate
 from agc.dispatch.convex import delivered_mw
 from agc.dispatch.fleet import Fleet
 from agc.dispatch.problem import Allocation, Problem
-from agc.model.area_model import AreaModel
 from agc.model.arrays import Floats
-from agc.model.system import PenaltyFactors, System
+from agc.model.flow_limits import FlowLimits
+from agc.model.losses import LossFormula
+from agc.model.system import System
 from agc.model.zones import zone_at
 
 SEARCH_EVERY_S = 60.0
@@ -22,12 +24,14 @@ WORTHWHILE_SAVING = 2e-4
 _EFFORT = Effort(relative_gap=2e-5, most_nodes=200)
 
 
+class Grid(NamedTuple):
+    losses: LossFormula | None
+    limits: FlowLimits | None
+
+
 class BasePoints:
     def __init__(self, system: System, area: str) -> None:
         self._fleet = Fleet(system.units_in(area), system.objective)
-        self._live = system.penalty_factors is PenaltyFactors.NETWORK
-        ignored = system.penalty_factors is PenaltyFactors.NONE
-        self._formula = None if ignored else system.losses_in(area)
         self._reserve_mw = system.area(area).spinning_reserve_mw
         self._plan: Neighbourhood | None = None
         self._plan_age_s = 0.0
@@ -42,15 +46,15 @@ class BasePoints:
         request_mw: float,
         ace_mw: float,
         step_s: float,
-        network: AreaModel | None,
+        grid: Grid,
     ) -> tuple[Allocation, float]:
         """The allocation that delivers `request_mw` more, and the reserve that it lacks."""
-        losses = network.losses if network and self._live else self._formula
+        losses, flow_limits = grid
         delivering_mw = delivered_mw(now_mw, losses)
         problem = self._fleet.problem(
             delivering_mw + request_mw, limits_mw, losses, self._reserve_mw
         )
-        problem = problem._replace(flow_limits=network.limits if network else None)
+        problem = problem._replace(flow_limits=flow_limits)
         if self._fleet.sampled:
             allocation = self._near_the_plan(problem, now_mw, delivering_mw - ace_mw, step_s)
         else:

@@ -5,18 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from agc.control.ace import area_control_error_mw
-from agc.control.base_points import BasePoints
+from agc.control.aim import Aim, Standing
+from agc.control.base_points import BasePoints, Grid
 from agc.control.decision import Decision, Status
 from agc.control.hunting import HuntingGuard
 from agc.control.network_view import NO_NETWORK, NetworkView
+from agc.control.observer import Observer
 from agc.control.regulator import PiRegulator
-from agc.control.scan import Alarm, Measures, Point, Scan
+from agc.control.scan import Alarm, Scan
 from agc.control.schedule import Schedule
 from agc.control.setpoints import next_setpoints_mw, reach
 from agc.control.units import Roster, UnitTracker
 from agc.errors import NoSolution, listing
-from agc.model.system import Mode, System
+from agc.model.system import Mode, PenaltyFactors, System
 from agc.model.zones import zone_at
 
 LONG_HOLD_S = 60.0
@@ -24,6 +25,7 @@ LONG_HOLD_S = 60.0
 they may have been moved by hand, so control restarts from their output."""
 UNCONFIRMED_S = 3.0
 """How long setpoints may pause for the broker before the area is said to be holding."""
+_NO_AIM = Aim()
 
 
 class Controller:
@@ -31,15 +33,18 @@ class Controller:
         self._system = system
         self._area = system.area(area)
         self._units = system.units_in(area)
-        self._meters = [Point(Measures.FREQUENCY, name) for name in self._area.frequency_meters]
-        self._ties = [Point(Measures.TIE, tie.name) for tie in system.ties_of(area)]
+        self._observer = Observer(system, area)
+        self.accounts = self._observer.accounts
         self._ramps_mw_per_s = np.array([unit.ramp_mw_per_min / 60 for unit in self._units])
         self._zones = {
             i: u.forbidden_zones_mw for i, u in enumerate(self._units) if u.forbidden_zones_mw
         }
         self._base_points = BasePoints(system, area)
+        ignored = system.penalty_factors is PenaltyFactors.NONE
+        self._formula = None if ignored else system.losses_in(area)
         self._regulator = PiRegulator(self._area.tuning)
-        self._cycle = 0
+        self.cycle = 0
+        self._last: tuple[Scan, Roster, Decision] | None = None
         self._held_s = self._cut_off_s = 0.0
         self.schedule = Schedule(self._area.scheduled_interchange_mw)
         self.restart()
@@ -52,15 +57,16 @@ class Controller:
         guarded = self._area.tuning.hunting_guard and self._area.mode is not Mode.FLAT_TIE_LINE
         self._guard = HuntingGuard(self._area.bias_mw_per_tenth_hz) if guarded else None
 
-    def step(self, scan: Scan, network: NetworkView = NO_NETWORK) -> Decision:
-        self._cycle += 1
+    def step(self, scan: Scan, network: NetworkView = NO_NETWORK, aim: Aim = _NO_AIM) -> Decision:
+        self._last = None
+        self.cycle += 1
         delivered = scan.connected and scan.confirmed
         self._cut_off_s = 0.0 if delivered else self._cut_off_s + scan.elapsed_s
         if self._cut_off_s > LONG_HOLD_S:
             self.restart()
-        schedule_change_mw = self.schedule.advance(scan.elapsed_s)
+        schedule_change_mw = self.schedule.advance(scan.elapsed_s) + aim.ramped_mw
         roster = self._tracker.muster(scan)
-        held = self._with_network(self._observe(scan, roster), network)
+        held = self._with_network(self._observe(scan, roster, aim), network)
         self._regulator.feed_forward(roster.lost_mw)
         if self._area.mode is not Mode.FLAT_FREQUENCY:
             self._regulator.feed_forward(schedule_change_mw)
@@ -71,34 +77,46 @@ class Controller:
         # setpoints they get none, so that no plant ever sees a jump.
         step_s = min(scan.elapsed_s, self._system.cycle_s) if delivered else 0.0
         try:
-            return self._move(held, roster, step_s, network)
+            decision = self._move(held, roster, step_s, self._losses_and_limits(scan, network))
         except NoSolution as error:
             return self._hold(scan, held, str(error))
+        self._last = scan, roster, decision
+        return decision
 
-    def _observe(self, scan: Scan, roster: Roster) -> Decision:
-        """The area as measured, with the setpoints where they were."""
-        frequency_hz = next((scan.good[m].value for m in self._meters if m in scan.good), None)
-        interchange_mw = None
-        if all(tie in scan.good for tie in self._ties):
-            interchange_mw = sum((scan.good[tie].value for tie in self._ties), 0.0)
-        ace_mw = area_control_error_mw(
-            self._area.mode,
-            self._area.bias_mw_per_tenth_hz,
-            None if interchange_mw is None else interchange_mw - self.schedule.mw,
-            None if frequency_hz is None else frequency_hz - self._system.nominal_hz,
+    def standing(self) -> Standing | None:
+        """After a cycle in which it was in control and knew its interchange."""
+        if self._last is None:
+            return None
+        scan, roster, decision = self._last
+        ties, actual_mw = self._observer.ties(scan), decision.net_interchange_mw
+        if ties is None or actual_mw is None or decision.scheduled_interchange_mw is None:
+            return None
+        outputs_mw = np.array(
+            [
+                roster.outputs_mw.get(u.name, mw)
+                for u, mw in zip(self._units, roster.now_mw, strict=True)
+            ]
         )
+        movable = np.isin(np.arange(len(outputs_mw)), list(roster.movable))
+        low_mw, high_mw = np.where(movable, [roster.low_mw, roster.high_mw], outputs_mw)
+        netting_mw = decision.netting_mw or 0.0
+        pseudo_mw = actual_mw + netting_mw - float(ties[0].sum())
+        fixed_mw = decision.scheduled_interchange_mw - (decision.economy_mw or 0.0) - pseudo_mw
+        return Standing(
+            outputs_mw, low_mw, high_mw, *ties, fixed_mw, (decision.ace_mw or 0.0) + netting_mw
+        )
+
+    def _observe(self, scan: Scan, roster: Roster, aim: Aim) -> Decision:
+        """The area as measured, with the setpoints where they were."""
         return Decision(
             area=self._area.name,
             ts=scan.ts,
-            cycle=self._cycle,
+            cycle=self.cycle,
             status=Status.HOLDING,
-            ace_mw=ace_mw,
-            frequency_hz=frequency_hz,
-            net_interchange_mw=interchange_mw,
-            scheduled_interchange_mw=self.schedule.mw,
             setpoints_mw=dict(self._tracker.setpoints_mw),
             outputs_mw=roster.outputs_mw,
             alarms=(*scan.unusable.values(), *roster.alarms),
+            **self._observer.observe(scan, self.schedule.mw, aim),
         )
 
     def _with_network(self, held: Decision, network: NetworkView) -> Decision:
@@ -114,6 +132,14 @@ class Controller:
             alarms=held.alarms + network.alarms,
         )
 
+    def _losses_and_limits(self, scan: Scan, network: NetworkView) -> Grid:
+        model, losses = network.model, self._formula
+        if model and self._system.penalty_factors is PenaltyFactors.NETWORK:
+            losses = model.losses
+        elif losses and self._area.losses and (ties := self._observer.ties(scan)):
+            losses = self._system.losses_in(self._area.name, ties[0])
+        return Grid(losses, model.limits if model else None)
+
     def _why_hold(self, scan: Scan, held: Decision, roster: Roster) -> str | None:
         if not scan.connected:
             return "there is no connection to the broker"
@@ -121,12 +147,7 @@ class Controller:
             return "the broker has not confirmed the last setpoints"
         if held.ace_mw is not None:
             return None if roster.movable else "no unit is online with good telemetry"
-        vital = []
-        if held.frequency_hz is None and self._area.mode is not Mode.FLAT_TIE_LINE:
-            vital += self._meters
-        if self._area.mode is not Mode.FLAT_FREQUENCY:
-            vital += self._ties
-        return listing(scan.unusable[point].text for point in vital if point in scan.unusable)
+        return listing(self._observer.lacking(scan))
 
     def _hold(self, scan: Scan, held: Decision, reason: str) -> Decision:
         # Through a short hold the regulator keeps its state, or each would repeat its first kick.
@@ -137,14 +158,12 @@ class Controller:
             held, reason=reason, alarms=(*held.alarms, *self._zone_alarms(held.setpoints_mw))
         )
 
-    def _move(
-        self, held: Decision, roster: Roster, step_s: float, network: NetworkView
-    ) -> Decision:
+    def _move(self, held: Decision, roster: Roster, step_s: float, grid: Grid) -> Decision:
         self._held_s = 0.0
-        error_mw = ace_mw = held.ace_mw or 0.0
-        if self._guard and held.frequency_hz is not None:
+        error_mw = ace_mw = (held.ace_mw or 0.0) - self.accounts.payback_mw
+        if self._guard and held.frequency_hz and held.scheduled_frequency_hz:
             error_mw = self._guard.error_mw(
-                ace_mw, held.frequency_hz - self._system.nominal_hz, step_s
+                ace_mw, held.frequency_hz - held.scheduled_frequency_hz, step_s
             )
         request_mw = self._regulator.request_mw(error_mw, step_s)
 
@@ -153,7 +172,7 @@ class Controller:
         )
         limits_mw = low_mw, high_mw
         base, reserve_short_mw = self._base_points.compute(
-            last_mw, limits_mw, request_mw, ace_mw, step_s, network.model
+            last_mw, limits_mw, request_mw, ace_mw, step_s, grid
         )
         within = reach(
             last_mw, base.mw, limits_mw, self._zones, self._ramps_mw_per_s * step_s, request_mw

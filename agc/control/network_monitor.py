@@ -8,6 +8,7 @@ from agc.control.network_view import NetworkView
 from agc.control.scan import Alarm, Measures, Point, Reading, Scan
 from agc.errors import NoSolution
 from agc.model.area_model import AreaModel
+from agc.model.arrays import Floats
 from agc.model.network import Network
 from agc.model.system import System
 from agc.network.area_flow import AreaFlow
@@ -40,7 +41,7 @@ class NetworkMonitor:
         self._watched: set[str] = set()
         self._layout: object = None
         self._flow: AreaFlow | None = None
-        self._solved_mw: np.ndarray | None = None
+        self._is_solved = False
         self._models: dict[str, AreaModel] = {}
 
     def update(self, scans: Mapping[str, Scan]) -> dict[str, NetworkView]:
@@ -53,7 +54,7 @@ class NetworkMonitor:
         for area, scan in scans.items():
             for point, reading in scan.good.items():
                 self._take(area, point, reading, scans)
-        fresh, failure, self._solved_mw = dict[str, AreaModel](), None, None
+        fresh, failure, self._is_solved = dict[str, AreaModel](), None, False
         try:
             if self._watched:
                 fresh = self._solve()
@@ -69,12 +70,14 @@ class NetworkMonitor:
             for area in scans
         }
 
+    def solved(self) -> tuple[AreaFlow, Floats] | None:
+        """The last cycle's load flow and its generators' outputs, if it had one."""
+        return (self._flow, self._output_mw) if self._flow and self._is_solved else None
+
     def snapshot(self) -> Snapshot | None:
-        """The last cycle's load flow, if it had one."""
-        if self._flow is None or self._solved_mw is None:
+        if not (solved := self.solved()):
             return None
-        ours = np.isin(self._network.buses.area, list(self._watched))
-        return Snapshot.of(self._flow, self._solved_mw, ours)
+        return Snapshot.of(*solved, np.isin(self._network.buses.area, list(self._watched)))
 
     def _take(self, area: str, point: Point, reading: Reading, scans: Mapping[str, Scan]) -> None:
         network = self._network
@@ -85,7 +88,7 @@ class NetworkMonitor:
                 self._watched.add(area)
                 if reading.vm_pu and reading.online:
                     self._setpoints_pu[network.generators.bus[unit]] = reading.vm_pu
-            case Measures.TIE:
+            case Measures.TIE if point.name in self._tie_index:  # And not a pseudo-tie.
                 tie = self._tie_index[point.name]
                 sender = self._system.ties[tie].from_area
                 if area == sender:
@@ -119,7 +122,7 @@ class NetworkMonitor:
             )
             self._layout = layout
         self._flow.solve(self._output_mw, self._load_mva, self._ties_mw[known], self._setpoints_pu)
-        self._solved_mw = self._output_mw
+        self._is_solved = True
         models = self._area_models.of(self._flow, self._output_mw)
         return {area: model for area, model in models.items() if area in self._watched}
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from agc.control.scan import Alarm, Measures, Point, Quality, Reading, Scan
+from agc.control.scan import Alarm, Measures, Point, Quality, Reading, Scan, transfer_point
 from agc.model.system import System
 
 MAX_SKEW_S = 5.0
@@ -119,6 +119,9 @@ def _plausible_ranges(system: System, area: str) -> Iterator[tuple[Point, tuple[
     for tie in system.ties_of(area):
         bound_mw = max(10 * (tie.limit_mw or capacity_mw), 2 * capacity_mw)
         yield Point(Measures.TIE, tie.name), (-bound_mw, bound_mw)
+    for transfer in system.transfers_of(area):
+        bound_mw = 1.2 * transfer.limit_mw if transfer.limit_mw else 2 * capacity_mw
+        yield transfer_point(transfer), (-bound_mw, bound_mw)
     for unit in system.units_in(area):
         bound_mw = 2 * unit.rating_mw + 1
         yield Point(Measures.UNIT, unit.name), (-bound_mw, bound_mw)

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from agc.model.interchange import Transfer
+
 
 class Measures(StrEnum):
     FREQUENCY = "frequency"
     TIE = "tie"
     UNIT = "unit"
+    SCHEDULE = "schedule"
     BUS = "bus"
     BRANCH = "branch"
 
@@ -30,9 +33,13 @@ class Point(NamedTuple):
         return f"{self.measures} {self.name}"
 
 
+def transfer_point(transfer: Transfer) -> Point:
+    return Point(Measures.TIE if transfer.pseudo_tie else Measures.SCHEDULE, transfer.name)
+
+
 class Reading(NamedTuple):
     value: float
-    """Hz, or MW (for a tie, out of the area; for a bus, its load), or 1 for a closed branch."""
+    """Hz; or MW, which for a tie or a schedule is out of the area; or 1 for a closed branch."""
     ts: float | None = None
     """Unix seconds at the source; None means the time of receipt."""
     quality: Quality = Quality.GOOD

@@ -38,19 +38,19 @@ class Neighbourhood:
         self._fleet = fleet
         self._anchor_mw = anchor_mw.copy()
         parts = [curve.around(anchor_mw[curve.owner]) for curve in fleet.sampled]
-        self._segments = Segments.joined([fleet.segments, *parts])
+        self.segments = Segments.joined([fleet.segments, *parts])
 
     def allocate(self, problem: Problem) -> Allocation:
-        return _priced(self._fleet, _keeping_margins(self._confined(problem), self._solve))
+        return _priced(self._fleet, _keeping_margins(self.confined(problem), self._solve))
 
     def solve(self, problem: Problem) -> Allocation:
         """With no regard to margins, and with the solver's own price."""
-        return self._solve(self._confined(problem))
+        return self._solve(self.confined(problem))
 
     def _solve(self, problem: Problem) -> Allocation:
-        return solve_within_limits(self._segments, problem)
+        return solve_within_limits(self.segments, problem)
 
-    def _confined(self, problem: Problem) -> Problem:
+    def confined(self, problem: Problem) -> Problem:
         low_mw, high_mw = problem.low_mw.copy(), problem.high_mw.copy()
         for curve in self._fleet.sampled:
             unit, zones = curve.owner, curve.zones
@@ -81,9 +81,7 @@ def _search(fleet: Fleet, problem: Problem, effort: Effort) -> Allocation:
     tried = [polished, found]
     if problem.overload_mw(found.mw):
         # The search knows no flow limits. The curves' convex envelopes show where these lead.
-        low_mw, high_mw = problem.low_mw, problem.high_mw
-        hulls = [c.envelope(low_mw[c.owner], high_mw[c.owner]).segments for c in fleet.sampled]
-        relaxed = solve_within_limits(Segments.joined([fleet.segments, *hulls]), problem)
+        relaxed = solve_within_limits(fleet.envelopes(problem.low_mw, problem.high_mw), problem)
         tried.append(Neighbourhood(fleet, relaxed.mw).solve(problem))
 
     def merit(each: Allocation) -> tuple[float, ...]:

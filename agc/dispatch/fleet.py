@@ -49,9 +49,20 @@ class Fleet:
 
             self.sampled = [sampled.SampledCurve(i, units[i], self.curves[i]) for i in awkward]
 
+    def part(self, indices: Sequence[int]) -> "Fleet":
+        """These units, on the curves that they have here."""
+        return Fleet(
+            [self.units[i] for i in indices], self.objective, [self.curves[i] for i in indices]
+        )
+
     def cost(self, mw: Floats) -> float:
         """What is being minimised."""
         return sum(curve(at) for curve, at in zip(self.curves, mw.tolist(), strict=True))
+
+    def envelopes(self, low_mw: Floats, high_mw: Floats) -> Segments:
+        """The highest convex curves that are nowhere above the units' own between these limits."""
+        hulls = [c.envelope(low_mw[c.owner], high_mw[c.owner]).segments for c in self.sampled]
+        return Segments.joined([self.segments, *hulls])
 
     def problem(
         self,

@@ -1,6 +1,6 @@
 """Convex allocations with more than one constraint, as a sequence of quadratic programs for PIQP.
 
-Every constraint may be broken, at a price, so there is always an answer. The prices rank them:
+Constraints may be broken, at a price, so that there is always an answer. The prices rank them:
 balance, then flow limits, then reserve.
 """
 
@@ -38,12 +38,23 @@ class Balance(NamedTuple):
         return self.demand_mw + lost_mw - float(self.weights @ mw)
 
 
+class Extras(NamedTuple):
+    """rows @ x = totals_mw, which may not be broken, and a further cost x' H x / 2 + g' x."""
+
+    rows: Floats
+    totals_mw: Floats
+    pull: tuple[Floats, Floats] | None = None
+
+
 class Answer(NamedTuple):
     mw: Floats
     prices: Floats
     """Of each balance."""
     limit_prices: Floats
     reserve_prices: Floats
+    shortfalls_mw: Floats
+    worths: Floats
+    """What the constraints would pay for one more MW of each output."""
 
 
 class Program:
@@ -56,6 +67,7 @@ class Program:
         balances: Sequence[Balance],
         flow_limits: FlowLimits | None,
         reserves: Sequence[Reserve] = (),
+        extras: Extras | None = None,
     ) -> None:
         self._low_mw, self._high_mw = limits_mw
         self._balances, self._count = balances, len(self._low_mw)
@@ -71,6 +83,7 @@ class Program:
         self._size_mw = 2 * float((self._high_mw - self._low_mw).max()) or 1.0
         self._limits = flow_limits or FlowLimits(np.empty((0, self._count)), np.empty(0))
         self._reserves = reserves
+        self._extras = extras or Extras(np.empty((0, self._count)), np.empty(0))
         self._holders = [np.flatnonzero(reserve.most_mw > 0) for reserve in reserves]
         self._prices = np.repeat(
             [0.0, _BALANCE_PRICE, _LIMIT_PRICE, _RESERVE_PRICE],
@@ -82,10 +95,11 @@ class Program:
             ],
         )
         self._first_extra = self._count + len(self._owner)
+        self._first_breach = self._first_extra + sum(map(len, self._holders))
         self._size = self._first_extra + len(self._prices)
 
-    def solve(self, mw: Floats, prices: Floats) -> Answer:
-        """From a guess at the outputs and at the balances' prices."""
+    def solve(self, mw: Floats, prices: Floats, *, once: bool = False) -> Answer:
+        """From a guess at the outputs and at the balances' prices. `once` stops at one program."""
         size_mw, (rows, most_mw) = self._size_mw, self._inequalities()
         fixed = [rows, None, most_mw / size_mw] if len(most_mw) else [None] * 3
         fixed += [bound_mw / size_mw for bound_mw in self._bounds()]
@@ -93,9 +107,9 @@ class Program:
         for _ in range(_MOST_PROGRAMS):
             (bends, slopes), (sums, totals_mw) = self._objective(mw, prices), self._equalities(mw)
             result = _solved(bends * size_mw, slopes, sums, totals_mw / size_mw, *fixed)
-            last_mw, prices = mw, -self._scale * result.y[self._count :]
+            last_mw, prices = mw, -self._scale * result.y[self._count :][: len(prices)]
             mw = np.clip(size_mw * result.x[: self._count], self._low_mw, self._high_mw)
-            if smooth or self._is_settled(last_mw, mw):
+            if once or smooth or self._is_settled(last_mw, mw):
                 break
         else:
             raise NoSolution("the allocation did not settle; check the loss formula")
@@ -105,7 +119,12 @@ class Program:
         limit_prices, reserve_prices, _ = np.split(
             duals, np.cumsum([len(self._limits.most_mw), len(self._reserves)])
         )
-        return Answer(mw, prices, limit_prices, reserve_prices)
+        breaches_mw = size_mw * result.x[self._first_breach :][: 2 * len(prices)]
+        shortfalls_mw, worths = (
+            breaches_mw[::2] - breaches_mw[1::2],
+            self._scale * result.y[: self._count],
+        )
+        return Answer(mw, prices, limit_prices, reserve_prices, shortfalls_mw, worths)
 
     def _is_settled(self, last_mw: Floats, mw: Floats) -> bool:
         """Whether the last program's terms of second order held. Equal units may still differ."""
@@ -130,13 +149,19 @@ class Program:
         terms, pull = _Terms(), np.zeros(self._count)
         fills = self._count + np.arange(len(bend))
         terms.add(fills, fills, bend / self._scale)
-        for balance, price in zip(self._balances, prices, strict=True):
-            if balance.losses and price > 0:
-                hessian = balance.losses.hessian
-                if not balance.losses.is_convex:
-                    hessian = np.diag(np.abs(hessian).sum(axis=1))
-                terms.add_block(0, np.triu(hessian) * (price / self._scale))
-                pull -= price * (hessian @ mw)
+        priced = [
+            (b.losses, price) for b, price in zip(self._balances, prices, strict=True) if b.losses
+        ]
+        if priced:
+            hessian = np.sum([abs(price) * losses.hessian for losses, price in priced], axis=0)
+            if not all(losses.is_convex for losses, _ in priced):
+                bends, axes = np.linalg.eigh(hessian)
+                hessian = (axes * np.maximum(bends, 0.0)) @ axes.T
+            terms.add_block(0, np.triu(hessian) / self._scale)
+            pull -= hessian @ mw
+        if self._extras.pull:
+            terms.add_block(0, np.triu(self._extras.pull[0]) / self._scale)
+            pull += self._extras.pull[1]
         linear = np.concatenate([pull / self._scale, opening / self._scale, self._prices])
         return terms.matrix(self._size, self._size), linear
 
@@ -149,11 +174,13 @@ class Program:
             [b.weights - (b.losses.at(mw)[1] if b.losses else 0.0) for b in self._balances]
         )
         terms.add_block(count, deliveries)
-        rows, first = np.arange(len(deliveries)), self._first_extra + sum(map(len, self._holders))
+        rows, first = np.arange(len(deliveries)), self._first_breach
         terms.add(count + rows, first + 2 * rows, 1.0)
         terms.add(count + rows, first + 2 * rows + 1, -1.0)
         totals_mw = deliveries @ mw + [balance.shortfall_mw(mw) for balance in self._balances]
-        return terms.matrix(count + len(rows), self._size), np.append(self._low_mw, totals_mw)
+        terms.add_block(count + len(rows), self._extras.rows)
+        totals_mw = np.concatenate([self._low_mw, totals_mw, self._extras.totals_mw])
+        return terms.matrix(len(totals_mw), self._size), totals_mw
 
     def _inequalities(self) -> tuple[sparse.csc_matrix, Floats]:
         """Flow limits, the reserves' totals, and each unit's headroom."""

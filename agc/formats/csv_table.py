@@ -21,7 +21,15 @@ class Row(NamedTuple):
 
 
 class CsvTable:
-    def __init__(self, path: Path, keys: Iterable[str], form: str, findings: Findings) -> None:
+    def __init__(
+        self,
+        path: Path,
+        keys: Iterable[str],
+        form: str,
+        findings: Findings,
+        *,
+        may_be_empty: bool = False,
+    ) -> None:
         """The header is the first line that holds one of `keys`. `form` is an example of one."""
         self._findings = findings
         lines = read_text(path, findings).split("\n")
@@ -38,7 +46,7 @@ class CsvTable:
             raise InputError(
                 Fault(f"{path}:{start + 1}", "cannot read the header", "check its quotes")
             )
-        if not rows:
+        if not (rows or may_be_empty):
             findings.fault(str(path), "there are no rows below the header", "add some")
         width, self.rows = len(self.header), []
         for place, cells in rows:

@@ -12,10 +12,14 @@ from agc.model.losses import LossFormula
 from agc.model.system import Unit
 
 
-def read_losses(table: Table, units: Sequence[Unit], findings: Findings) -> LossFormula | None:
+def read_losses(
+    table: Table, units: Sequence[Unit], findings: Findings, ties: int = 0
+) -> LossFormula | None:
+    """An area's own formula has a row for each of its `ties` after those of its units."""
     table.allow("base_mva", "b", "b0", "b00")
-    count, base_mva = len(units), table.number("base_mva", 1.0, above=0)
-    form = f"{count} rows of {count} numbers, in unit order"
+    count, base_mva = len(units) + ties, table.number("base_mva", 1.0, above=0)
+    order = "in unit order" + " and then tie order" * bool(ties)
+    form = f"{count} rows of {count} numbers, {order}"
     b = table.rows("b", count, form)
     if "b" not in table:
         table.missing("b", f"give {form}")
@@ -23,14 +27,14 @@ def read_losses(table: Table, units: Sequence[Unit], findings: Findings) -> Loss
         table.fault("b", f"b has {len(b)} rows", f"give {form}")
     b0, b00 = table.numbers("b0") or [0.0] * count, table.number("b00", 0.0)
     if len(b0) != count:
-        table.fault("b0", f"b0 has {len(b0)} entries", f"give {count}, in unit order")
+        table.fault("b0", f"b0 has {len(b0)} entries", f"give {count}, {order}")
     if findings.faults:
         return None
 
     # Per unit: P_L / S = (P / S)' b (P / S) + b0' (P / S) + b00.
     formula = LossFormula(np.array(b) / base_mva, np.array(b0), b00 * base_mva)
-    min_mw, max_mw = np.array([(unit.min_mw, unit.max_mw) for unit in units]).T
-    highest = formula.highest_incremental(min_mw, max_mw)
+    min_mw, max_mw = np.array([(unit.min_mw, unit.max_mw) for unit in units] + [(0, 0)] * ties).T
+    highest = formula.highest_incremental(min_mw, max_mw)[: len(units)]
     if highest.max() >= 1:
         worst = units[int(highest.argmax())]
         table.fault(

@@ -1,12 +1,13 @@
 """Transmission losses as dispatch sees them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from agc.model.arrays import Flags, Floats
+from agc.model.arrays import Flags, Floats, Indices
 
 
 class LossModel(Protocol):
@@ -64,3 +65,44 @@ class LossFormula:
         return LossFormula(
             self.b[np.ix_(own, own)], incremental[own], self.b00_mw * float(own.mean())
         )
+
+
+class LossTerm(NamedTuple):
+    """A formula in some of a system's columns: its units, and then its ties."""
+
+    columns: Indices
+    formula: LossFormula
+
+
+class LossSum:
+    """Terms as one model in the sorted `columns`, with all other columns at `now_mw`."""
+
+    def __init__(self, terms: Sequence[LossTerm], columns: Indices, now_mw: Floats) -> None:
+        self._terms, self._columns, self._now_mw = terms, columns, now_mw
+
+    def at(self, mw: Floats) -> tuple[float, Floats]:
+        all_mw, total_mw, incremental = self._now_mw.copy(), 0.0, np.zeros(len(self._now_mw))
+        all_mw[self._columns] = mw
+        for columns, formula in self._terms:
+            losses_mw, slopes = formula.at(all_mw[columns])
+            total_mw += losses_mw
+            incremental[columns] += slopes
+        return total_mw, incremental[self._columns]
+
+    @cached_property
+    def hessian(self) -> Floats:
+        place = np.full(len(self._now_mw), -1)
+        place[self._columns] = np.arange(len(self._columns))
+        hessian = np.zeros((len(self._columns),) * 2)
+        for columns, formula in self._terms:
+            kept = place[columns] >= 0
+            hessian[np.ix_(*[place[columns][kept]] * 2)] += formula.hessian[np.ix_(kept, kept)]
+        return hessian
+
+    @property
+    def is_convex(self) -> bool:
+        return all(formula.is_convex for _, formula in self._terms)
+
+    def formula(self) -> LossFormula:
+        mw = self._now_mw[self._columns]
+        return LossFormula.touching(mw, *self.at(mw), self.hessian)

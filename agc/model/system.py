@@ -1,12 +1,14 @@
 """Units, areas and ties. Powers are in MW and export is positive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
 
+from agc.model.arrays import Floats, Indices
 from agc.model.curves import Curve
-from agc.model.losses import LossFormula
+from agc.model.interchange import PeakHours, TimeCorrection, Transaction, Transfer
+from agc.model.losses import LossFormula, LossSum, LossTerm
 from agc.model.network import Network
 from agc.model.zones import Zone
 
@@ -118,6 +120,12 @@ class Area:
     batch_setpoints: bool = False
     tuning: Tuning = Tuning()
     spinning_reserve_mw: float = 0.0
+    losses: LossFormula | None = None
+    """In the outputs of its units, then the flows out of it on its ties."""
+    payback_mw: float = 0.0
+    netting_mw: float = 0.0
+    remote: bool = False
+    """Another daemon controls it, and this file need not describe it."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +138,12 @@ class Tie:
     """baseMVA / x, where a case gives the reactance."""
     branches: tuple[int, ...] = ()
     """Those of the network whose flows, at their ends in `from_area`, it sums."""
+    loss_per_mw: float = 0.0
+    """It loses this times its flow squared, beyond its meter in `from_area`."""
+
+    def sign(self, area: str) -> int:
+        """Turns the flow into that area's export."""
+        return (area == self.from_area) - (area == self.to_area)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +166,12 @@ class System:
     unmonitored: frozenset[int] = frozenset()
     """Branches whose ratings dispatch ignores."""
     voltage_advice_s: float = 300.0
+    economic: bool = False
+    """Whether the areas trade as a pool."""
+    transactions: tuple[Transaction, ...] = ()
+    transfers: tuple[Transfer, ...] = ()
+    peak_hours: PeakHours = field(default_factory=PeakHours)
+    time_correction: TimeCorrection | None = None
     notes: tuple[str, ...] = ()
     """What the reader assumed or left out, to be announced."""
 
@@ -164,8 +184,77 @@ class System:
     def ties_of(self, area: str) -> tuple[Tie, ...]:
         return tuple(tie for tie in self.ties if area in (tie.from_area, tie.to_area))
 
-    def losses_in(self, area: str) -> LossFormula | None:
-        """An area knows only its own units, so it takes the others to be at mid-range."""
+    def transfers_of(self, area: str) -> tuple[Transfer, ...]:
+        return tuple(each for each in self.transfers if area in (each.from_area, each.to_area))
+
+    def neighbours_of(self, area: str) -> list[str]:
+        ends = (end for tie in self.ties_of(area) for end in (tie.from_area, tie.to_area))
+        return [end for end in dict.fromkeys(ends) if end not in (area, OUTSIDE)]
+
+    def tied_groups(self) -> list[frozenset[str]]:
+        """The areas, and `OUTSIDE`, that ties join directly or through others."""
+        joined = {
+            name: frozenset([name]) for name in (OUTSIDE, *(area.name for area in self.areas))
+        }
+        for tie in self.ties:
+            group = joined[tie.from_area] | joined[tie.to_area]
+            joined.update(dict.fromkeys(group, group))
+        return list(dict.fromkeys(joined.values()))
+
+    def are_tied(self, first: str, second: str) -> bool:
+        """A remote area may have ties that this file does not know."""
+        unknown = any(area.remote and area.name in (first, second) for area in self.areas)
+        return unknown or any({first, second} <= group for group in self.tied_groups())
+
+    def units_without_curves(self) -> list[str]:
+        return [u.name for u in self.units if u.kind.needs_curve and not u.curve(self.objective)]
+
+    def stiffness_mw_per_rad(self, tie: Tie) -> float:
+        """With no reactance given, a line is taken to carry its limit at about 14 degrees."""
+        if tie.stiffness_mw_per_rad or tie.limit_mw:
+            return tie.stiffness_mw_per_rad or 4 * (tie.limit_mw or 0.0)
+        sizes_mw = [
+            sum(u.rating_mw for u in self.units_in(end)) for end in (tie.from_area, tie.to_area)
+        ]
+        return min((mw for mw in sizes_mw if mw), default=1.0)
+
+    def balance_weights(self, area: str) -> Floats:
+        """Of the system's columns, its units and then its ties: generation less export."""
+        own = [unit.area == area for unit in self.units]
+        return np.array([*own, *(-tie.sign(area) for tie in self.ties)], dtype=float)
+
+    def columns_of(self, area: str) -> Indices:
+        return np.flatnonzero(self.balance_weights(area))
+
+    def loss_terms(self, area: str) -> tuple[LossTerm, ...]:
+        """The losses that fall on an area by the file's formulas."""
+        terms, weights, count = [], self.balance_weights(area), len(self.units)
+        if whole := self.losses:  # Each unit's row falls on its own area.
+            own = weights[:count]
+            share = LossFormula(
+                own[:, None] * whole.b, own * whole.b0, whole.b00_mw * float(own.mean())
+            )
+            terms.append(LossTerm(np.arange(count), share))
+        if given := self.area(area).losses:
+            columns = np.flatnonzero(weights)
+            signs = np.where(columns < count, 1.0, -weights[columns])
+            turned = LossFormula(given.b * np.outer(signs, signs), given.b0 * signs, given.b00_mw)
+            terms.append(LossTerm(columns, turned))
+        for column, tie in enumerate(self.ties, count):
+            if tie.loss_per_mw and tie.to_area == area:
+                line = LossFormula(np.array([[tie.loss_per_mw]]), np.zeros(1))
+                terms.append(LossTerm(np.array([column]), line))
+        return tuple(terms)
+
+    def losses_in(self, area: str, exports_mw: Floats | None = None) -> LossFormula | None:
+        """In its own units. An area takes the others' to be at mid-range, and its ties to carry
+        `exports_mw` or nothing.
+        """
+        if given := self.area(area).losses:
+            ties_mw = np.zeros(len(self.ties_of(area))) if exports_mw is None else exports_mw
+            units = np.arange(len(given.b0) - len(ties_mw))
+            term = LossTerm(np.arange(len(given.b0)), given)
+            return LossSum([term], units, np.append(0.0 * units, ties_mw)).formula()
         if self.losses is None:
             return None
         own = np.array([unit.area == area for unit in self.units])

@@ -1,32 +1,31 @@
 """The daemon: messages update the points, and each cycle latches, decides and writes."""
 
 import asyncio
-import contextlib
 import time
 from collections.abc import Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING
 
 import structlog
 from prometheus_client import Counter, Histogram
 
-from agc.control.network_view import NO_NETWORK
+from agc.control.centre import ControlCentre
 from agc.control.points import Instant, Rejection
+from agc.control.trade.desk import Letter
 from agc.model.system import System
 from agc.service.addresses import Address
+from agc.service.advisor import Advisor
 from agc.service.area import AreaService
 from agc.service.intake import Intake
 from agc.service.link import Link
 from agc.service.logs import Throttle
 from agc.service.metronome import beats
+from agc.service.orders import Orders
 from agc.service.tasks import background
 from agc.wire.commands import encode_result
+from agc.wire.notes import decode_note, note_message
 from agc.wire.outputs import state_message
 from agc.wire.payloads import BadPayload, decode_tick
 from agc.wire.topics import Message, Topics
-
-if TYPE_CHECKING:
-    from agc.service.network import NetworkService
 
 log = structlog.get_logger()
 
@@ -47,11 +46,9 @@ class Daemon:
         self.system = system
         self.areas = {name: AreaService(system, name) for name in areas}
         self.intake = Intake({name: area.points for name, area in self.areas.items()})
-        self.network: NetworkService | None = None
-        if system.network:
-            from agc.service import network  # Loads SciPy, which is slow to import.
-
-            self.network = network.NetworkService(system, system.network, areas)
+        self._centre = ControlCentre(system, areas, self._log_exception)
+        self._orders = {name: Orders(self._centre, name) for name in areas}
+        self.advisor = Advisor(system, areas)
         self._lockstep = clock is Clock.MQTT
         self._topics = topics
         self.link = Link(broker, self._filters(), self.receive)
@@ -73,10 +70,10 @@ class Daemon:
 
     async def run(self) -> None:
         """Control until cancelled."""
-        async with self.link.running(), contextlib.AsyncExitStack() as beside:
-            if self.network:
-                advising = self.network.advise(self._topics, self.link.send)
-                await beside.enter_async_context(background(advising))
+        async with (
+            self.link.running(),
+            background(self.advisor.advise(self._topics, self.link.send)),
+        ):
             try:
                 await (asyncio.Event().wait() if self._lockstep else self._keep_time())
             finally:
@@ -84,7 +81,7 @@ class Daemon:
 
     def trouble(self) -> str | None:
         """Why the cycle loop is not alive, if it is not. In lockstep it has no time to keep."""
-        if failed := [name for name, area in self.areas.items() if area.failed]:
+        if failed := sorted(self._centre.failed):
             return f"the cycle failed in {', '.join(failed)}"
         if self._lockstep or self._last_cycle is None:
             return None
@@ -105,6 +102,9 @@ class Daemon:
                     self.areas[area].confirm(message)
                 case [area, "command"] if area in self.areas:
                     self._on_command(area, message)
+                case [sender, "pool", receiver] if self._is_for_us(sender, receiver, message):
+                    letter = Letter(sender, receiver, decode_note(message.payload))
+                    self._centre.desk.post(letter, retained=message.retain)
                 case [area, "telemetry" | "command", *_] if not self._is_an_area(area):
                     raise BadPayload("unknown_area", "the system file has no such area")
         except BadPayload as error:
@@ -112,6 +112,12 @@ class Daemon:
 
     def _is_an_area(self, name: str) -> bool:
         return any(area.name == name for area in self.system.areas)
+
+    def _is_for_us(self, sender: str, receiver: str, message: Message) -> bool:
+        if len(self.areas) == len(self.system.areas) or sender == receiver or not message.payload:
+            return False
+        ours = message.retain if sender in self.areas else receiver in self.areas
+        return ours and self._is_an_area(sender) and self._is_an_area(receiver)
 
     def _filters(self) -> list[str]:
         # A tick must not overtake the telemetry sent before it, and some brokers, the embedded
@@ -121,7 +127,13 @@ class Daemon:
         # With every area in our charge, a misspelt one can be noticed too.
         areas = ["+"] if len(self.areas) == len(self.system.areas) else list(self.areas)
         telemetry = [f"{self._topics.telemetry(area)}/#" for area in areas]
-        return [*telemetry, *map(self._topics.command, areas), *map(self._topics.state, areas)]
+        notes = [] if areas == ["+"] else [self._topics.note("+", "+")]
+        return [
+            *notes,
+            *telemetry,
+            *map(self._topics.command, areas),
+            *map(self._topics.state, areas),
+        ]
 
     async def _keep_time(self) -> None:
         async for missed in beats(self.system.cycle_s):
@@ -139,9 +151,8 @@ class Daemon:
         if self._last_cycle and ts < self._last_cycle.unix_s:
             log.warning("the clock went back: starting again from measured output", ts=ts)
             for area in self.areas.values():
-                area.restart()
-            if self.network:
-                self.network.restart()
+                area.points.clear()
+            self._centre.restart()
         self.intake.release(Instant(ts, ts))
         if self.link.backlog >= MAX_BACKLOG:
             self._count_overruns(1, "ticks come faster than the broker takes the answers")
@@ -155,7 +166,7 @@ class Daemon:
             raise BadPayload("flood", "commands come faster than they can be answered")
         topic = self._topics.command_result(area)
         try:
-            result, repeated = self.areas[area].command(message.payload)
+            result, repeated = self._orders[area].take(message.payload)
         except BadPayload as error:
             self.link.send([Message(topic, encode_result(None, str(error)))])
             raise
@@ -165,15 +176,23 @@ class Daemon:
 
     def _cycle(self, now: Instant) -> None:
         with self.cycle_duration.time():
-            connected, messages = self.link.ready.is_set(), []
+            connected = self.link.ready.is_set()
             scans = {
                 name: area.latch(now, connected=connected) for name, area in self.areas.items()
             }
-            views = self.network.views(scans) if self.network else {}
+            decisions = self._centre.step(scans)
+            # Notes go first, so that in lockstep they are there before the next tick.
+            messages = [note_message(letter, self._topics) for letter in self._centre.desk.outbox]
             for name, area in self.areas.items():
-                messages += area.decide(scans[name], views.get(name, NO_NETWORK), self._topics)
+                messages += area.publish(decisions[name], self._topics)
             self._last_batch = self.link.send(messages)
         self._last_cycle = now
+        if monitor := self._centre.monitor:
+            self.advisor.after_cycle(next(iter(scans.values())), monitor)
+
+    def _log_exception(self, part: str) -> None:
+        if self._throttle.allows(part):
+            log.exception("cycle failed", part=part)
 
     def _count_overruns(self, count: int, reason: str) -> None:
         self.overruns.inc(count)

@@ -18,6 +18,11 @@ _AREA_GAUGES = {
     "scheduled_interchange_mw": ("agc_scheduled_interchange_megawatts", "Scheduled export."),
     "price": ("agc_lambda", "Incremental cost of the base points, per MWh."),
     "losses_mw": ("agc_losses_megawatts", "Transmission losses, from the load flow."),
+    "scheduled_frequency_hz": ("agc_scheduled_frequency_hertz", "The frequency aimed at."),
+    "economy_mw": ("agc_economy_interchange_megawatts", "The pool's part of the schedule."),
+    "netting_mw": ("agc_netting_megawatts", "The part of ACE that is netted with neighbours."),
+    "payback_mw": ("agc_payback_megawatts", "Export that pays back inadvertent energy."),
+    "time_error_s": ("agc_time_error_seconds", "How far a synchronous clock is ahead."),
     "ts": ("agc_last_cycle_timestamp_seconds", "Time of the latest cycle."),
 }
 _PART_GAUGES = {
@@ -44,17 +49,18 @@ class _DaemonCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         decisions = [area.latest for area in self._daemon.areas.values() if area.latest]
         yield from _measurements(decisions)
+        yield from _interchange(decisions)
         yield from _conditions(decisions)
         yield from self._advice()
         yield from self._service()
 
     def _advice(self) -> Iterator[Metric]:
         name, text = "agc_unit_advised_voltage_ratio", "Advisory voltage setpoint, per unit."
-        family, network = (
+        family, advice = (
             GaugeMetricFamily(name, text, labels=["area", "unit"]),
-            self._daemon.network,
+            self._daemon.advisor.advice,
         )
-        advised_pu = network.advice.vm_pu if network and network.advice else {}
+        advised_pu = advice.vm_pu if advice else {}
         for unit in self._daemon.system.units if advised_pu else ():
             if unit.name in advised_pu:
                 family.add_metric([unit.area, unit.name], advised_pu[unit.name])
@@ -90,6 +96,35 @@ def _measurements(decisions: Sequence[Decision]) -> Iterator[Metric]:
             for label, value in getattr(decision, field).items():
                 family.add_metric([decision.area, label], value)
         yield family
+
+
+def _interchange(decisions: Sequence[Decision]) -> Iterator[Metric]:
+    def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
+        families.append(GaugeMetricFamily(f"agc_{name}", text, labels=labels))
+        return families[-1]
+
+    families: list[GaugeMetricFamily] = []
+    owed = gauge("inadvertent_megawatt_hours", "Export beyond the schedule.", "area", "period")
+    price = gauge("pool_lambda", "The area's lambda at the pool's optimum.", "area")
+    export = gauge("pool_export_megawatts", "The area's export at the pool's optimum.", "area")
+    flow = gauge("pool_tie_flow_megawatts", "The tie's flow at the pool's optimum.", "tie")
+    congestion = gauge("pool_congestion_price", "What one more MW of the limit would save.", "tie")
+    saving = gauge("pool_saving_per_hour", "Of the pool's optimum over no trade.")
+    for decision in decisions:
+        area, pool = decision.area, decision.pool
+        samples = [
+            (owed, [area, "on_peak"], decision.inadvertent_on_peak_mwh),
+            (owed, [area, "off_peak"], decision.inadvertent_off_peak_mwh),
+        ]
+        if pool:
+            samples += [(price, [area], pool.price), (export, [area], pool.export_mw)]
+            samples += [(flow, [tie], mw) for tie, mw in pool.ties_mw.items()]
+            samples += [(congestion, [tie], each) for tie, each in pool.congestion_prices.items()]
+            samples += [] if saving.samples else [(saving, [], pool.saving_per_h)]
+        for family, labels, value in samples:
+            if value is not None:
+                family.add_metric(labels, value)
+    yield from families
 
 
 def _conditions(decisions: Sequence[Decision]) -> Iterator[Metric]:

@@ -32,6 +32,15 @@ def cycle_messages(decision: Decision, system: System, topics: Topics) -> list[M
             Message(topics.setpoint(area, unit), encode({"mw": mw, **stamp}))
             for unit, mw in setpoints_mw.items()
         ]
+    if hour := decision.ended_hour:
+        record = {
+            "ts": decision.ts,
+            **vars(hour),
+            "inadvertent_mwh": hour.actual_mwh - hour.scheduled_mwh,
+            "on_peak_total_mwh": decision.inadvertent_on_peak_mwh,
+            "off_peak_total_mwh": decision.inadvertent_off_peak_mwh,
+        }
+        messages.append(Message(topics.inadvertent(area), encode(record), retain=True))
     return [*messages, state_message(decision, topics)]
 
 
@@ -47,6 +56,11 @@ def state_message(decision: Decision, topics: Topics) -> Message:
         "scheduled_interchange_mw": decision.scheduled_interchange_mw,
         "lambda": decision.price,
         "losses_mw": decision.losses_mw,
+        "scheduled_frequency_hz": decision.scheduled_frequency_hz,
+        "economy_mw": decision.economy_mw,
+        "netting_mw": decision.netting_mw,
+        "payback_mw": decision.payback_mw,
+        "time_error_s": decision.time_error_s,
         "alarms": decision.alarms,
     }
     return Message(topics.state(decision.area), encode(state), retain=True)

@@ -53,13 +53,13 @@ def number(value: object, key: str) -> float:
     return result
 
 
-def timestamp(value: object) -> float:
+def timestamp(value: object, key: str = "ts") -> float:
     try:
         return unix_seconds(value)
     except NoOffset:
-        raise BadPayload("bad_timestamp", "ts has no UTC offset: add Z or +hh:mm") from None
+        raise BadPayload("bad_timestamp", f"{key} has no UTC offset: add Z or +hh:mm") from None
     except ValueError as error:
-        raise BadPayload("bad_timestamp", f"ts cannot be read: {error}") from None
+        raise BadPayload("bad_timestamp", f"{key} cannot be read: {error}") from None
 
 
 def decode_tick(payload: bytes) -> float:

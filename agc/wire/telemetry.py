@@ -8,6 +8,7 @@ from agc.control.scan import Measures, Point, Quality, Reading
 from agc.wire.payloads import BadPayload, decode, number, timestamp
 
 _MEASURES = {measures.value: measures for measures in Measures}
+_KINDS = ", ".join(_MEASURES)
 _QUALITIES = {quality.value: quality for quality in Quality}
 _FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _STATUSES = {**_FLAGS, "closed": True, "open": False}
@@ -30,16 +31,12 @@ def decode_telemetry(
         except BadPayload as error:
             yield point, error.rejection
     else:
-        raise BadPayload(
-            "unknown_topic", "use telemetry/frequency/, /tie/, /unit/, /bus/ or /branch/"
-        )
+        raise BadPayload("unknown_topic", f"use telemetry/KIND/NAME, with a KIND of {_KINDS}")
 
 
 def _batch(body: Any) -> Iterator[tuple[Point, Reading | Rejection]]:
     if not (isinstance(body, dict) and body.keys() & _MEASURES.keys()):
-        raise BadPayload(
-            "bad_shape", "a batch is an object with frequency, tie, unit, bus or branch"
-        )
+        raise BadPayload("bad_shape", f"a batch is an object with any of {_KINDS}")
     ts = None if body.get("ts") is None else timestamp(body["ts"])
     for key, measures in _MEASURES.items():
         group = body.get(key)
@@ -61,9 +58,10 @@ def _reading(point: Point, fields: Any, batch_ts: float | None) -> Reading:
     ts = batch_ts if fields.get("ts") is None else timestamp(fields["ts"])
     quality = _word(fields, "quality", _QUALITIES, Quality.GOOD)
     if point.measures is not Measures.UNIT:
+        online = point.measures is not Measures.TIE or _word(fields, "online", _FLAGS, True)
         mvar = fields.get("mvar") if point.measures is Measures.BUS else None
         mvar = None if mvar is None else number(mvar, "mvar")
-        return Reading(_value(fields.get(key), key), ts, quality, mvar=mvar)
+        return Reading(_value(fields.get(key), key), ts, quality, online, mvar=mvar)
     low, high, voltage = fields.get("low_mw"), fields.get("high_mw"), fields.get("vm_pu")
     return Reading(
         number(fields.get(key), key),
@@ -102,6 +100,6 @@ def point_fields(point: Point, reading: Reading) -> dict[str, Any]:
     key = _KEYS.get(point.measures, "mw")
     value = bool(reading.value) if key == "closed" else reading.value
     fields = {"ts": reading.ts, key: value, "quality": reading.quality, "mvar": reading.mvar}
-    if point.measures is Measures.UNIT:
+    if point.measures is Measures.UNIT or not reading.online:
         fields |= {"online": reading.online, "low_mw": reading.low_mw, "high_mw": reading.high_mw}
     return {name: value for name, value in fields.items() if value is not None}

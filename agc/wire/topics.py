@@ -42,6 +42,12 @@ class Topics:
     def voltage_advice(self, area: str) -> str:
         return f"{self.prefix}/{area}/advice/voltage"
 
+    def inadvertent(self, area: str) -> str:
+        return f"{self.prefix}/{area}/inadvertent"
+
+    def note(self, sender: str, receiver: str) -> str:
+        return f"{self.prefix}/{sender}/pool/{receiver}"
+
     def command(self, area: str) -> str:
         return f"{self.prefix}/{area}/command"
 

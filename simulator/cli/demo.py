@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from agc.cli.options import SYSTEM_HELP
+from agc.cli.options import SYSTEM_HELP, Interchange, InterchangeOption
 from agc.cli.output import announce, reporting_faults
 from agc.errors import Findings
 from agc.formats.load import EXAMPLES
@@ -28,8 +28,9 @@ def demo(
         int | None,
         typer.Option(min=0, max=65535, help=f"The broker's; {MQTT_PORT} if that is free."),
     ] = None,
+    interchange: InterchangeOption = None,
 ) -> None:
-    """Run broker, simulator and daemon together, and watch a unit trip.
+    """Run broker, simulator and daemon together, and watch a pool trade and a unit trip.
 
     Example: agc demo island --speed 30
     """
@@ -37,6 +38,8 @@ def demo(
     from simulator.demo_scenario import with_a_disturbance
     from simulator.simulation import Simulation
 
+    if path is None:
+        interchange = interchange or Interchange.ECONOMIC
     if path in (None, "three-area"):
         scenario_path = scenario_path or str(EXAMPLES / "scenarios" / "unit-trip.toml")
         path = str(EXAMPLES / "three-area.toml")
@@ -46,7 +49,7 @@ def demo(
         address = DEFAULT_HTTP._replace(port=free_port(DEFAULT_HTTP.port))
         with findings.gathering():
             address = address if http is None else parse_listener(http, "--http")
-        system, scenario = load_inputs(str(path), scenario_path, duration_s, findings)
+        system, scenario = load_inputs(str(path), scenario_path, duration_s, findings, interchange)
         if scenario_path is None:
             scenario = with_a_disturbance(system, scenario)
 

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from agc.errors import Findings
+from agc.cli.options import Interchange, with_interchange
+from agc.errors import Findings, listing
 from agc.formats.load import load_system
 from agc.model.system import System
 from simulator.scenario import Scenario
@@ -32,13 +33,19 @@ DurationOption = Annotated[
 
 
 def load_inputs(
-    path: str, scenario_path: str | None, duration_s: float | None, findings: Findings
+    path: str,
+    scenario_path: str | None,
+    duration_s: float | None,
+    findings: Findings,
+    interchange: Interchange | None = None,
 ) -> tuple[System, Scenario]:
     """Raises these inputs' faults together with any already in `findings`."""
     if duration_s is not None and not 0 < duration_s < math.inf:
         findings.fault("--duration", f"it is {duration_s:g}", "give seconds, above 0")
     with findings.gathering():
-        system = load_system(path)
+        system = with_interchange(load_system(path), interchange)
+        if remote := [area.name for area in system.areas if area.remote]:
+            findings.fault(path, f"area {listing(remote)} is remote", "describe it, to simulate it")
         scenario = load_scenario(scenario_path, system)
     findings.raise_faults()
     return system, scenario

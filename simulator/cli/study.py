@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from agc.cli.options import JsonOption, SystemArgument
+import typer
+
+from agc.cli.options import InterchangeOption, JsonOption, SystemArgument
 from agc.cli.output import announce, console, figure, print_json, progress, reporting_faults, table
 from agc.cli.plots import PlotOption, check_plot
 from agc.errors import Fault, Findings, InputError
@@ -22,6 +24,11 @@ def study(
     path: SystemArgument,
     scenario_path: ScenarioOption = None,
     duration_s: DurationOption = None,
+    interchange: InterchangeOption = None,
+    per_area: Annotated[
+        bool,
+        typer.Option("--per-area", help="Give each area its own daemon, so that they negotiate."),
+    ] = False,
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -35,7 +42,7 @@ def study(
     with reporting_faults(as_json):
         findings = Findings()
         check_plot(plot, findings)
-        system, scenario = load_inputs(path, scenario_path, duration_s, findings)
+        system, scenario = load_inputs(path, scenario_path, duration_s, findings, interchange)
         duration_s = duration_s or scenario.duration_s or DEFAULT_DURATION_S
         cycles = cycle_count(system, duration_s)
         if cycles * (len(system.units) + 2 * len(system.areas)) > MOST_SAMPLES:
@@ -46,7 +53,7 @@ def study(
     announce(simulation.notes)
     began_s = time.perf_counter()
     with progress("Simulating", cycles) as advance:
-        recording = run_study(simulation, duration_s, advance)
+        recording = run_study(simulation, duration_s, advance, per_area=per_area)
     took_s = time.perf_counter() - began_s
 
     announce(recording.remarks())

@@ -1,59 +1,39 @@
-"""The network inside the daemon: a load flow in each cycle, and voltage advice beside the loop."""
+"""Voltage advice, worked out beside the loop."""
 
 import asyncio
 import math
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import structlog
 
-from agc.control.network_monitor import NetworkMonitor
-from agc.control.network_view import NetworkView
-from agc.control.scan import Alarm, Scan
+from agc.control.scan import Scan
 from agc.model.advice import Advice
-from agc.model.network import Network
 from agc.model.system import System
-from agc.network.voltage_advice import Snapshot
 from agc.service.logs import Throttle
 from agc.wire.outputs import advice_message
 from agc.wire.topics import Message, Topics
+
+if TYPE_CHECKING:
+    from agc.control.network_monitor import NetworkMonitor
+    from agc.network.voltage_advice import Snapshot
 
 log = structlog.get_logger()
 
 _LONGEST_SOLVE_S = 600.0
 
 
-class NetworkService:
-    def __init__(self, system: System, network: Network, areas: Sequence[str]) -> None:
+class Advisor:
+    def __init__(self, system: System, areas: Sequence[str]) -> None:
         self._system, self._areas = system, areas
-        self._monitor = NetworkMonitor(system, network, areas)
-        self._views: dict[str, NetworkView] = {}
         self._throttle = Throttle()
-        self._asked = asyncio.Queue[tuple[float, Snapshot]](1)
+        self._asked: asyncio.Queue[tuple[float, Snapshot]] = asyncio.Queue(1)
         self._since_advice_s, self._advising = math.inf, False
         self.advice: Advice | None = None
         """The latest, unless the latest attempt failed."""
-
-    def restart(self) -> None:
-        self._monitor.restart()
-
-    def views(self, scans: Mapping[str, Scan]) -> dict[str, NetworkView]:
-        try:
-            self._views = self._monitor.update(scans)
-            self._ask_for_advice(next(iter(scans.values())))
-        except Exception:
-            # Frequency matters more than losses, so control goes on.
-            if self._throttle.allows("failed"):
-                log.exception("the load flow failed")
-            self._monitor.restart()
-            for area in scans:
-                alarm = Alarm("load_flow_failed", area, "the load flow failed: see the log")
-                self._views[area] = NetworkView(
-                    self._views.get(area, NetworkView()).model, alarms=(alarm,)
-                )
-        return self._views
 
     async def advise(self, topics: Topics, send: Callable[[list[Message]], object]) -> None:
         """Until cancelled."""
@@ -65,15 +45,15 @@ class NetworkService:
                 log.warning("no voltage advice", reason=answer)
             send([advice_message(area, ts, answer, self._system, topics) for area in self._areas])
 
-    def _ask_for_advice(self, scan: Scan) -> None:
+    def after_cycle(self, scan: Scan, monitor: "NetworkMonitor") -> None:
         self._since_advice_s += scan.elapsed_s
         due = 0 < self._system.voltage_advice_s <= self._since_advice_s and not self._advising
-        if due and (snapshot := self._monitor.snapshot()):
+        if due and (snapshot := monitor.snapshot()):
             self._asked.put_nowait((scan.ts, snapshot))
             self._since_advice_s, self._advising = 0.0, True
 
 
-async def _in_another_process(snapshot: Snapshot) -> Advice | str:
+async def _in_another_process(snapshot: "Snapshot") -> Advice | str:
     """A thread would not do: the solver holds the interpreter's lock, and cannot be stopped."""
     command = [sys.executable, "-P", "-m", "agc.service.advice_process"]
     pipe = subprocess.PIPE

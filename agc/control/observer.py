@@ -1,0 +1,85 @@
+"""An area as measured: its frequency, its interchange against its schedule, and its accounts."""
+
+from typing import Any
+
+import numpy as np
+
+from agc.control.accounts import Accounts
+from agc.control.ace import area_control_error_mw
+from agc.control.aim import Aim
+from agc.control.scan import Measures, Point, Scan, transfer_point
+from agc.model.arrays import Flags, Floats
+from agc.model.system import Mode, System
+
+
+class Observer:
+    def __init__(self, system: System, area: str) -> None:
+        self._nominal_hz, self._area = system.nominal_hz, system.area(area)
+        self._meters = [Point(Measures.FREQUENCY, name) for name in self._area.frequency_meters]
+        self._ties = [Point(Measures.TIE, tie.name) for tie in system.ties_of(area)]
+        transfers = list(map(transfer_point, system.transfers_of(area)))
+        self._actual = self._ties + [each for each in transfers if each.measures is Measures.TIE]
+        self._dynamic = [each for each in transfers if each.measures is Measures.SCHEDULE]
+        self.accounts = Accounts(system, area)
+
+    def observe(self, scan: Scan, own_schedule_mw: float, aim: Aim) -> dict[str, Any]:
+        """The figures of a `Decision`. This also enters them in the accounts."""
+        frequency_hz = next((scan.good[m].value for m in self._meters if m in scan.good), None)
+        scheduled_hz = self._nominal_hz + aim.frequency_offset_hz
+        actual_mw, scheduled_mw = _total_mw(scan, self._actual), _total_mw(scan, self._dynamic)
+        error_mw, accounts = None, self.accounts
+        if actual_mw is not None:
+            actual_mw -= aim.netting_mw
+        if scheduled_mw is not None:
+            scheduled_mw += own_schedule_mw + aim.transactions_mw + aim.economy_mw
+            error_mw = None if actual_mw is None else actual_mw - scheduled_mw
+        ended_hour = accounts.enter(
+            scan.ts,
+            scan.elapsed_s,
+            frequency_hz,
+            None if error_mw is None else actual_mw,
+            scheduled_mw or 0.0,
+        )
+        error_hz = None if frequency_hz is None else frequency_hz - scheduled_hz
+        return {
+            "ace_mw": area_control_error_mw(
+                self._area.mode, self._area.bias_mw_per_tenth_hz, error_mw, error_hz
+            ),
+            "frequency_hz": frequency_hz,
+            "scheduled_frequency_hz": scheduled_hz,
+            "net_interchange_mw": actual_mw,
+            "scheduled_interchange_mw": scheduled_mw,
+            "economy_mw": aim.economy_mw,
+            "netting_mw": aim.netting_mw,
+            "payback_mw": accounts.payback_mw,
+            "time_error_s": accounts.time_error_s,
+            "inadvertent_on_peak_mwh": accounts.inadvertent_mwh[True],
+            "inadvertent_off_peak_mwh": accounts.inadvertent_mwh[False],
+            "ended_hour": ended_hour if self._ties else None,
+        }
+
+    def ties(self, scan: Scan) -> tuple[Floats, Flags] | None:
+        """The flow out on each real tie, and whether it is closed."""
+        if not all(tie in scan.good for tie in self._ties):
+            return None
+        readings = [scan.good[tie] for tie in self._ties]
+        return np.array([each.value for each in readings]), np.array(
+            [each.online for each in readings], dtype=bool
+        )
+
+    def lacking(self, scan: Scan) -> list[str]:
+        """Why there is no ACE."""
+        vital = []
+        if self._area.mode is not Mode.FLAT_TIE_LINE and not any(
+            m in scan.good for m in self._meters
+        ):
+            vital += self._meters
+        if self._area.mode is not Mode.FLAT_FREQUENCY:
+            vital += self._actual + self._dynamic
+        return [scan.unusable[point].text for point in vital if point in scan.unusable]
+
+
+def _total_mw(scan: Scan, points: list[Point]) -> float | None:
+    if all(point in scan.good for point in points):
+        return sum((scan.good[point].value for point in points), 0.0)
+    return None

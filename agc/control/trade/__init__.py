@@ -1,0 +1,1 @@
+"""Interchange: transactions, the pool, and negotiation between daemons."""

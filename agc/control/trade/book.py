@@ -1,0 +1,146 @@
+"""The transactions of one daemon's areas.
+
+One that a command makes with another daemon's area is only offered. The other takes it up and
+lists it as in force, and on seeing that, so does this one.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from agc.control.commands import AddTransaction, Refused
+from agc.control.scan import Alarm
+from agc.control.trade.notes import Note, lead_s
+from agc.errors import suggest
+from agc.model.interchange import Transaction
+from agc.model.system import OUTSIDE, System
+
+MOST_BY_COMMAND = 200
+_KEEP_S = 3600.0
+"""How long one is kept after its end, and a lapsed offer is alarmed."""
+
+
+class Book:
+    def __init__(self, system: System, areas: Sequence[str]) -> None:
+        self._system, self._ours = system, {*areas, OUTSIDE}
+        self._in_force = {each.name: each for each in system.transactions}
+        self._offered: dict[str, tuple[Transaction, float]] = {}
+        """Each with the time at which the offer lapses."""
+        self._sifted_ts = math.inf
+        self._near: list[Transaction] = []
+        self._revised: list[Transaction] = []
+
+    def export_mw(self, area: str, ts: float) -> float:
+        if not abs(ts - self._sifted_ts) < _KEEP_S / 2:
+            self._sift(ts)
+        return sum((each.export_mw(area, ts) for each in self._near), 0.0)
+
+    def add(self, area: str, order: AddTransaction, now_ts: float) -> None:
+        ends, names = (
+            (order.from_area, order.to_area),
+            [OUTSIDE, *(a.name for a in self._system.areas)],
+        )
+        for end in ends:
+            if end not in names:
+                raise Refused(f'there is no area "{end}"; {suggest(end, names)}')
+        if area not in ends or ends[0] == ends[1] or not self._system.are_tied(*ends):
+            raise Refused(f"it must run between {area} and another area that ties lead to")
+        if order.name in self._in_force or self._is_offered(order.name, now_ts):
+            raise Refused(f'the name "{order.name}" is taken')
+        if len(self._revised) + len(self._offered) >= MOST_BY_COMMAND:
+            raise Refused(
+                f"{MOST_BY_COMMAND} transactions by command are the most; use the CSV file"
+            )
+        soonest_ts = self._soonest_ts(ends, now_ts) + order.ramp_s / 2
+        start_ts = soonest_ts if order.start_ts is None else order.start_ts
+        if start_ts < soonest_ts:
+            raise Refused(
+                f"its ramp would begin {soonest_ts - start_ts:.0f} s too soon; leave out start"
+            )
+        if order.end_ts <= start_ts:
+            raise Refused("it does not end after it starts")
+        made = Transaction(
+            order.name, *ends, order.mw, start_ts, order.end_ts, order.ramp_s, now_ts
+        )
+        self._enter(made, made.first_ts, now_ts)
+
+    def cancel(self, area: str, name: str, now_ts: float) -> None:
+        """It ramps out from now, or never starts."""
+        old = self._in_force.get(name)
+        if self._is_offered(name, now_ts):
+            raise Refused("the other area has not yet answered the last change to it")
+        if old is None or area not in (old.from_area, old.to_area):
+            raise Refused(f'{area} has no transaction "{name}"')
+        change_ts = max(self._soonest_ts((old.from_area, old.to_area), now_ts), old.first_ts)
+        end_ts = min(change_ts + old.ramp_s / 2, old.end_ts)
+        revised_ts = max(now_ts, math.nextafter(old.revised_ts or 0.0, math.inf))
+        self._enter(replace(old, end_ts=end_ts, revised_ts=revised_ts), change_ts, now_ts)
+
+    def hear(self, area: str, other: str, note: Note, now_ts: float) -> None:
+        offered = note.offered_transactions if now_ts - note.ts < lead_s(self._system) else ()
+        for each in _between(area, other, (*note.transactions, *offered)):
+            known = self._in_force.get(each.name)
+            same_parties = not known or {known.from_area, known.to_area} == {area, other}
+            newer = not known or (each.revised_ts or 0.0) > (known.revised_ts or 0.0)
+            room = known or len(self._revised) < 2 * MOST_BY_COMMAND
+            sound = (
+                each.ramp_s >= 0
+                and each.start_ts <= each.end_ts
+                and each.last_ts > now_ts - _KEEP_S
+            )
+            if same_parties and newer and room and sound and each.revised_ts is not None:
+                self._in_force[each.name] = each
+                self._offered.pop(each.name, None)
+                self._sift(now_ts)
+
+    def shared(
+        self, area: str, other: str, now_ts: float
+    ) -> tuple[tuple[Transaction, ...], tuple[Transaction, ...]]:
+        """Those made by command between these two: in force, and on offer."""
+        offered = [each for each, until_ts in self._offered.values() if now_ts < until_ts]
+        return tuple(_between(area, other, self._revised)), tuple(_between(area, other, offered))
+
+    def counterparts(self, area: str) -> set[str]:
+        """The other daemons' areas that have to hear of something."""
+        listed = [*self._revised, *(each for each, _ in self._offered.values())]
+        pairs = ({each.from_area, each.to_area} for each in listed)
+        return {other for pair in pairs if area in pair for other in pair - self._ours}
+
+    def alarms(self, area: str, now_ts: float) -> Iterator[Alarm]:
+        for name, (each, until_ts) in self._offered.items():
+            overdue = now_ts >= min(until_ts, (each.revised_ts or 0.0) + lead_s(self._system))
+            if overdue and area in (each.from_area, each.to_area):
+                text = f"the other area has not confirmed {name}, so the order is not in force"
+                yield Alarm("transaction_unconfirmed", name, text)
+
+    def _is_offered(self, name: str, now_ts: float) -> bool:
+        return name in self._offered and now_ts < self._offered[name][1]
+
+    def _soonest_ts(self, ends: Iterable[str], now_ts: float) -> float:
+        return now_ts if self._ours.issuperset(ends) else now_ts + lead_s(self._system)
+
+    def _enter(self, transaction: Transaction, change_ts: float, now_ts: float) -> None:
+        if self._ours >= {transaction.from_area, transaction.to_area}:
+            self._in_force[transaction.name] = transaction
+            self._sift(now_ts)
+        else:
+            self._offered[transaction.name] = transaction, change_ts
+
+    def _sift(self, ts: float) -> None:
+        """A year's file holds thousands, of which a cycle needs a few."""
+        self._sifted_ts, since_ts = ts, ts - _KEEP_S
+        self._in_force = {
+            name: each
+            for name, each in self._in_force.items()
+            if each.revised_ts is None or each.last_ts > since_ts
+        }
+        self._offered = {
+            name: offer for name, offer in self._offered.items() if offer[1] > since_ts
+        }
+        live = [each for each in self._in_force.values() if each.last_ts > since_ts]
+        self._near = [each for each in live if each.first_ts < ts + _KEEP_S]
+        self._revised = [each for each in live if each.revised_ts is not None]
+
+
+def _between(area: str, other: str, transactions: Iterable[Transaction]) -> Iterator[Transaction]:
+    return (each for each in transactions if {each.from_area, each.to_area} == {area, other})
