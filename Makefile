@@ -8,7 +8,7 @@ demo: $(VENV)/.with-plot
 	$(BIN)/agc demo $(ARGS)
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .

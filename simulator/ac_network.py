@@ -79,6 +79,14 @@ class AcNetwork:
             AreaFlow(switched, self._system.ties, names, previous=self.flow) if live.any() else None
         )
 
+    def loading(self) -> Floats | None:
+        """Of each branch, as a share of its rating, in the last load flow."""
+        if self.flow is None or self.failure:
+            return None
+        flows_pu = self.flow.circuit.flows_pu(self.flow.state.voltage).reshape(2, -1)
+        loading: Floats = np.abs(flows_pu).max(axis=0) / self.network.branches.rating_mva
+        return loading * self.network.base_mva
+
     def all_outputs_mw(self, output_mw: Floats) -> Floats:
         return np.append(output_mw, self.network.generators.output_mva.real[len(output_mw) :])
 

@@ -123,6 +123,11 @@ class Plant:
             exports_mw[transfer.to_area] -= -mw if transfer.pseudo_tie else mw
         return np.array([exports_mw[area.name] for area in self.system.areas])
 
+    def losses_mw(self) -> Floats | float:
+        if self.ac:
+            return self.ac.losses_mw
+        return self._formula_losses_mw(self.machines.output_mw) if any(self._loss_terms) else 0.0
+
     def generation_mw(self) -> Floats:
         return self._by_area(self.machines.output_mw)
 
@@ -136,11 +141,7 @@ class Plant:
             damped_mw = (
                 self.load_mw + np.abs(self.load_mw) * self._damping_per_hz * error_hz[:count]
             )
-            surplus_mw = self.generation_mw() - damped_mw
-            if self.ac:
-                surplus_mw -= self.ac.losses_mw
-            elif any(self._loss_terms):
-                surplus_mw -= self._formula_losses_mw(self.machines.output_mw)
+            surplus_mw = self.generation_mw() - damped_mw - self.losses_mw()
             if self._outside:
                 beyond_mw = self._outside.surplus_mw(error_hz[-1], self.grid.exports_mw()[-1])
                 surplus_mw = np.append(surplus_mw, beyond_mw)
@@ -209,16 +210,17 @@ class Plant:
         system, ac = self.system, self.ac
         if ac:
             self._reconnect(ac)
-            if names := [system.units[unit].name for unit in np.flatnonzero(ac.cut_off)]:
+            if dark := [system.units[unit].name for unit in np.flatnonzero(ac.cut_off)]:
                 self.notes.append(
-                    f"an area is one mass, so the islands of {listing(names)} are dark"
+                    f"an area is one mass, so the islands of {listing(dark)} are dark"
                 )
         high_mw = self.machines.high_mw.copy()
         low_mw = np.minimum(np.maximum(self.machines.low_mw, self._min_mw), high_mw)
         for index, start_mw in enumerate(starts_mw):
             if start_mw is not None:
                 low_mw[index] = high_mw[index] = start_mw
-        models = ac and AreaModels(system, ac.network, [area.name for area in system.areas])
+        names = [area.name for area in system.areas]
+        models = ac and AreaModels(system, ac.network, names)
 
         def survey(outputs_mw: Floats) -> Survey | None:
             if not (ac and models):
@@ -226,7 +228,9 @@ class Plant:
             self._solve_network(outputs_mw)
             with contextlib.suppress(NoSolution):
                 if ac.flow and not ac.failure:
-                    return Survey(ac.losses_mw, models.of(ac.flow, ac.all_outputs_mw(outputs_mw)))
+                    return Survey(
+                        ac.losses_mw, models.of(ac.flow, ac.all_outputs_mw(outputs_mw), names)
+                    )
             return None
 
         limits_mw = low_mw * self.machines.online, high_mw * self.machines.online

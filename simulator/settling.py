@@ -42,13 +42,14 @@ def settle(
         system.network or any(system.loss_terms(a.name) for a in system.areas),
     )
     for _ in range(_MOST_PASSES if lossy else 1):
-        for _ in range(_MOST_RETREATS):
-            if (surveyed := survey(outputs_mw)) or not found.models:
-                break
-            outputs_mw = (outputs_mw + before_mw) / 2
-        found = surveyed or found
-        before_mw, outputs_mw, notes = outputs_mw, outputs_mw.copy(), []
+        start_mw, notes = outputs_mw, []
         for index, (area, fleet) in enumerate(zip(system.areas, fleets, strict=True)):
+            # In turn, or all the areas would relieve the same overload at once.
+            for _ in range(_MOST_RETREATS):
+                if (surveyed := survey(outputs_mw)) or not found.models:
+                    break
+                outputs_mw = (outputs_mw + before_mw) / 2
+            found, before_mw, outputs_mw = surveyed or found, outputs_mw, outputs_mw.copy()
             own = np.array([unit.area == area.name for unit in system.units], dtype=bool)
             model = found.models.get(area.name)
             signs = np.array([tie.sign(area.name) for tie in system.ties])
@@ -70,6 +71,6 @@ def settle(
                     f"area {area.name} starts with a demand {abs(short_mw):.4g} MW {way} "
                     "than its units can give"
                 )
-        if np.abs(outputs_mw - before_mw).max() < _SETTLED_MW:
+        if np.abs(outputs_mw - start_mw).max() < _SETTLED_MW:
             break
     return outputs_mw, notes

@@ -13,9 +13,10 @@ from agc.control.points import Instant, PointTable
 from agc.model.arrays import Floats
 from agc.model.system import Mode, System
 from agc.wire.outputs import EPOCH, setpoint_lifetime_s
+from simulator.branch_record import BranchRecord
 from simulator.simulation import Simulation
 
-_REMARKED = ("branch_overload", "load_flow_failed", "network_split", "interchange_failed")
+_REMARKED = ("load_flow_failed", "network_split", "interchange_failed")
 _COLLAPSE = 0.05
 """Generators trip at about this share from nominal frequency. The simulator has no protection."""
 
@@ -75,6 +76,7 @@ class Score:
     frequency_max_hz: float
     holding_s: float
     mean_export_mw: float
+    mean_losses_mw: float
     inadvertent_mwh: float
     time_error_s: float
 
@@ -89,8 +91,10 @@ class Recording:
         self.count = 0
         self._first_holds: dict[str, str] = {}
         self._alarmed_s: dict[tuple[str, str], float] = {}
+        self.branches = BranchRecord(self._plant.ac, cycles) if self._plant.ac else None
         self.ts = np.zeros(cycles)
         self.frequency_hz, self.export_mw, self.load_mw, self.price = np.zeros((4, cycles, areas))
+        self.losses_mw = np.zeros((cycles, areas))
         self.schedule_mw, self.aim_hz = np.zeros((2, cycles, areas))
         """What the real ties should carry, and the scheduled frequency."""
         self.holding = np.zeros((cycles, areas), dtype=bool)
@@ -101,7 +105,7 @@ class Recording:
         plant, row = self._plant, self.count
         self.ts[row] = plant.ts
         self.frequency_hz[row], self.export_mw[row] = plant.frequency_hz(), plant.exports_mw()
-        self.load_mw[row] = plant.load_mw
+        self.load_mw[row], self.losses_mw[row] = plant.load_mw, plant.losses_mw()
         self.schedule_mw[row] = plant.fixed_exports_mw() + [
             (d.economy_mw or 0) + (d.netting_mw or 0) for d in decisions
         ]
@@ -119,6 +123,8 @@ class Recording:
         for key in dict.fromkeys((a.code, a.subject) for d in decisions for a in d.alarms):
             if key[0] in _REMARKED:
                 self._alarmed_s[key] = self._alarmed_s.get(key, 0.0) + self.system.cycle_s
+        if self.branches:
+            self.branches.add(row)
         self.count += 1
 
     def remarks(self) -> Iterator[str]:
@@ -127,6 +133,8 @@ class Recording:
             yield f"area {area} first held at {first}"
         if np.abs(self.frequency_hz / self.system.nominal_hz - 1).max() > _COLLAPSE:
             yield "frequency went so far that a real system would have collapsed"
+        if self.branches:
+            yield from self.branches.remarks(self.system.cycle_s)
         if self._plant.collapse:
             yield f"the plant's network first had no solution at {self._plant.collapse}"
         for (code, subject), seconds in self._alarmed_s.items():
@@ -163,6 +171,7 @@ class Recording:
             frequency_max_hz=float(frequency_hz.max()),
             holding_s=float(self.holding[:, index].sum()) * system.cycle_s,
             mean_export_mw=float(self.export_mw[:, index].mean()),
+            mean_losses_mw=float(self.losses_mw[:, index].mean()),
             inadvertent_mwh=float((self.export_mw - self.schedule_mw)[:, index].sum())
             * system.cycle_s
             / 3600,

@@ -55,15 +55,19 @@ def flow(
 
     Example: agc flow nine-bus --q-limits
     """
-    from agc.network.flow import load_flow  # Loads SciPy, which is slow to import.
+    from agc.network.circuit import Circuit  # Loads SciPy, which is slow to import.
+    from agc.network.flow import load_flow
     from agc.network.newton import Newton
     from agc.network.zbus import CurrentInjection
 
     with reporting_faults(as_json, {"converged": False}):
         findings, network = Findings(), load_network(path, costs=False)
         for bus in zbus or ():
-            if bus not in network.buses.index:
-                findings.fault("--zbus", f"there is no bus {bus} in service", "use one of mpc.bus")
+            if (
+                bus not in network.buses.index
+                or not Circuit(network).live[network.buses.index[bus]]
+            ):
+                findings.fault("--zbus", f"there is no live bus {bus}", "use one of mpc.bus")
         if impedances and (count := len(set(network.generators.bus.tolist()))) > _MOST_TERMINALS:
             findings.fault("--impedances", f"{count} generator buses are too many", "use --zbus")
         findings.raise_faults()

@@ -61,6 +61,9 @@ def losses(
         announce(network.notes)
 
         study = LossStudy(network, *np.array([(unit.min_mw, unit.max_mw) for unit in units]).T)
+        low, high = _within_reach(low, high, *study.reachable_levels())
+        if network.buses.shunt_mva.real.any():
+            announce(["losses here include what shunts consume, which agc flow leaves out"])
         count, rng = max(_FLOWS_FOR_EACH_UNIT * len(units), _LEAST_FLOWS), np.random.default_rng(0)
         with progress("Solving load flows", count + _LEVELS * _CHECKS_AT_EACH) as advance:
             samples = study.samples(np.linspace(low, high, count).tolist(), rng, advance)
@@ -111,6 +114,18 @@ def _parse_range(text: str, findings: Findings) -> tuple[float, float]:
             "--range", f'cannot use "{text}"', "write LOW:HIGH in per cent, as in 70:110"
         )
     return low / 100, high / 100
+
+
+def _within_reach(low: float, high: float, least: float, most: float) -> tuple[float, float]:
+    if not (least < most and low <= most and least <= high):
+        cause = f"the units can give only {least:.0%} to {most:.0%} of the case's generation"
+        raise InputError(
+            Fault("--range", cause, "choose a range within that, or check their limits")
+        )
+    if low < least or high > most:
+        low, high = max(low, least), min(high, most)
+        announce([f"the units' limits cut the range to {100 * low:.3g}:{100 * high:.3g}"])
+    return low, high
 
 
 def _write(path: Path, text: str) -> None:

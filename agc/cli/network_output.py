@@ -87,7 +87,9 @@ def island_notes(circuit: "Circuit") -> Iterator[str]:
     if len(circuit.references) > 1:
         yield f"the network is in {len(circuit.references)} live islands, each solved by itself"
     if chosen := [buses.names[bus] for bus in circuit.references if not buses.reference[bus]]:
-        yield f"no unit is in service at a reference bus: taking bus {listing(chosen)} instead"
+        yield f"an island has no reference bus with a unit: taking bus {listing(chosen)} instead"
+    if (buses.reference & circuit.generating).sum() > len(circuit.references) - len(chosen):
+        yield "an island has several reference buses: flow holds all their angles, and opf one"
     if dead := [buses.names[bus] for bus in np.flatnonzero(~circuit.live)]:
         yield f"no unit reaches bus {listing(dead)}: {circuit.dead_load_mw():g} MW of load is dead"
 

@@ -15,13 +15,14 @@ from agc.cli.network_output import (
 )
 from agc.cli.options import CaseArgument, JsonOption
 from agc.cli.output import announce, console, figure, print_json, progress, reporting_faults, table
-from agc.errors import Findings, NoSolution
+from agc.errors import Findings, NoSolution, listing
 from agc.formats.load import load_network
 from agc.model.network import Network
 
 if TYPE_CHECKING:
     from agc.network.opf import Optimum
 
+_STEP_PU = 0.01
 _MOST_SHOWN = 8
 """Profiles side by side on a screen."""
 
@@ -38,8 +39,9 @@ def opf(
         ),
     ] = 0,
     step: Annotated[
-        float, typer.Option(metavar="PU", help="The step between the profiles' setpoints.")
-    ] = 0.01,
+        float | None,
+        typer.Option(metavar="PU", help="Between the profiles' setpoints; 0.01 by default."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Find the least-cost outputs and voltages within all of a network's limits.
@@ -50,6 +52,9 @@ def opf(
 
     with reporting_faults(as_json, {"converged": False}):
         findings = Findings()
+        if step is not None and not profiles:
+            findings.fault("--step", "it is for voltage profiles", "add --profiles 5")
+        step = _STEP_PU if step is None else step
         if not 1e-4 <= step <= 0.2:
             findings.fault("--step", f"it is {step:g}", "give per unit, from 0.0001 to 0.2")
         if profiles and hold_voltages:
@@ -59,6 +64,12 @@ def opf(
             _check_costs(network, path, findings)
         findings.raise_faults()
         announce(network.notes)
+        if hold_voltages:
+            at_pu, buses = network.setpoints_pu(), network.buses
+            if beyond := np.flatnonzero((at_pu < buses.min_pu) | (at_pu > buses.max_pu)).tolist():
+                announce(
+                    [f"holding bus {listing(buses.names[b] for b in beyond)} beyond its limits"]
+                )
         optimum = optimal_flow(with_voltages_held(network) if hold_voltages else network)
 
     announce(island_notes(optimum.circuit))

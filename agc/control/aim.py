@@ -12,6 +12,8 @@ class Aim(NamedTuple):
     economy_mw: float = 0.0
     ramped_mw: float = 0.0
     """How far those two have ramped since the last cycle."""
+    ahead_mw: float = 0.0
+    """How much further they will soon have ramped."""
     netting_mw: float = 0.0
     """Of its ACE that neighbours have taken over: the flow in on the virtual tie."""
     frequency_offset_hz: float = 0.0
@@ -29,3 +31,4 @@ class Standing(NamedTuple):
     """What its ties would carry with no economic interchange."""
     ace_mw: float
     """Before netting."""
+    off_schedule_mw: float = 0.0

@@ -76,8 +76,11 @@ class Controller:
         # After a gap, plants still get no more than one cycle's ramp. Until the broker has the last
         # setpoints they get none, so that no plant ever sees a jump.
         step_s = min(scan.elapsed_s, self._system.cycle_s) if delivered else 0.0
+        ahead_mw = aim.ahead_mw * (self._area.mode is not Mode.FLAT_FREQUENCY)
         try:
-            decision = self._move(held, roster, step_s, self._losses_and_limits(scan, network))
+            decision = self._move(
+                held, roster, step_s, self._losses_and_limits(scan, network), ahead_mw
+            )
         except NoSolution as error:
             return self._hold(scan, held, str(error))
         self._last = scan, roster, decision
@@ -103,7 +106,13 @@ class Controller:
         pseudo_mw = actual_mw + netting_mw - float(ties[0].sum())
         fixed_mw = decision.scheduled_interchange_mw - (decision.economy_mw or 0.0) - pseudo_mw
         return Standing(
-            outputs_mw, low_mw, high_mw, *ties, fixed_mw, (decision.ace_mw or 0.0) + netting_mw
+            outputs_mw,
+            low_mw,
+            high_mw,
+            *ties,
+            fixed_mw,
+            (decision.ace_mw or 0.0) + netting_mw,
+            actual_mw - decision.scheduled_interchange_mw,
         )
 
     def _observe(self, scan: Scan, roster: Roster, aim: Aim) -> Decision:
@@ -115,7 +124,7 @@ class Controller:
             status=Status.HOLDING,
             setpoints_mw=dict(self._tracker.setpoints_mw),
             outputs_mw=roster.outputs_mw,
-            alarms=(*scan.unusable.values(), *roster.alarms),
+            alarms=(*scan.unusable.values(), *roster.alarms, *self._observer.overloads(scan)),
             **self._observer.observe(scan, self.schedule.mw, aim),
         )
 
@@ -158,7 +167,9 @@ class Controller:
             held, reason=reason, alarms=(*held.alarms, *self._zone_alarms(held.setpoints_mw))
         )
 
-    def _move(self, held: Decision, roster: Roster, step_s: float, grid: Grid) -> Decision:
+    def _move(
+        self, held: Decision, roster: Roster, step_s: float, grid: Grid, ahead_mw: float
+    ) -> Decision:
         self._held_s = 0.0
         error_mw = ace_mw = (held.ace_mw or 0.0) - self.accounts.payback_mw
         if self._guard and held.frequency_hz and held.scheduled_frequency_hz:
@@ -171,8 +182,10 @@ class Controller:
             [roster.now_mw, roster.low_mw, roster.high_mw], dtype=float
         )
         limits_mw = low_mw, high_mw
+        # On a ramp, base points look ahead. Units that will be needed then start now, side by
+        # side; one after another they would be too slow, and dear ones would have to cover.
         base, reserve_short_mw = self._base_points.compute(
-            last_mw, limits_mw, request_mw, ace_mw, step_s, grid
+            last_mw, limits_mw, request_mw + ahead_mw, ace_mw, step_s, grid
         )
         within = reach(
             last_mw, base.mw, limits_mw, self._zones, self._ramps_mw_per_s * step_s, request_mw

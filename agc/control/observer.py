@@ -1,5 +1,6 @@
 """An area as measured: its frequency, its interchange against its schedule, and its accounts."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from agc.control.accounts import Accounts
 from agc.control.ace import area_control_error_mw
 from agc.control.aim import Aim
-from agc.control.scan import Measures, Point, Scan, transfer_point
+from agc.control.scan import Alarm, Measures, Point, Scan, transfer_point
 from agc.model.arrays import Flags, Floats
 from agc.model.system import Mode, System
+
+_OVER = 1.05
+"""A pool may schedule a tie to its limit, and regulation swings about that."""
 
 
 class Observer:
@@ -17,6 +21,7 @@ class Observer:
         self._nominal_hz, self._area = system.nominal_hz, system.area(area)
         self._meters = [Point(Measures.FREQUENCY, name) for name in self._area.frequency_meters]
         self._ties = [Point(Measures.TIE, tie.name) for tie in system.ties_of(area)]
+        self._limits_mw = [tie.limit_mw for tie in system.ties_of(area)]
         transfers = list(map(transfer_point, system.transfers_of(area)))
         self._actual = self._ties + [each for each in transfers if each.measures is Measures.TIE]
         self._dynamic = [each for each in transfers if each.measures is Measures.SCHEDULE]
@@ -66,6 +71,12 @@ class Observer:
         return np.array([each.value for each in readings]), np.array(
             [each.online for each in readings], dtype=bool
         )
+
+    def overloads(self, scan: Scan) -> Iterator[Alarm]:
+        for tie, limit_mw in zip(self._ties, self._limits_mw, strict=True):
+            if limit_mw and tie in scan.good and abs(scan.good[tie].value) > _OVER * limit_mw:
+                text = f"{tie} carries {abs(scan.good[tie].value) / limit_mw:.0%} of its limit"
+                yield Alarm("tie_overload", tie.name, text)
 
     def lacking(self, scan: Scan) -> list[str]:
         """Why there is no ACE."""

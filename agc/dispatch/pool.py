@@ -24,7 +24,7 @@ from agc.model.flow_limits import FlowLimits
 from agc.model.losses import LossSum
 from agc.model.system import System
 
-_SHORT_MW, _LEAST_PRICE = 1e-4, 1e-5
+_LEAST_PRICE = 1e-5
 
 
 class Member(NamedTuple):
@@ -154,9 +154,7 @@ class Pool:
         answer = program.solve(start_mw, prices, once=guess is not None)
         mw, worths = now_mw.copy(), np.zeros(len(now_mw))
         mw[columns], worths[columns] = answer.mw, answer.worths
-        shortfalls_mw = np.where(
-            np.abs(answer.shortfalls_mw) > _SHORT_MW, answer.shortfalls_mw, 0.0
-        )
+        shortfalls_mw = answer.shortfalls_mw
         branch_prices = {
             n: p for n, p in zip(limit_names, answer.limit_prices.tolist(), strict=True) if p
         }

@@ -19,7 +19,8 @@ from agc.model.system import OUTSIDE, System
 from agc.network.area_flow import AreaFlow
 from agc.network.boundaries import Boundaries
 
-_MOST_LOAD_FLOWS = 40
+_MOST_LOAD_FLOWS = 200
+_LEAST_SHARE = 0.125
 _SETTLED_MW = 1e-5
 
 
@@ -130,22 +131,25 @@ class _Study:
             network.switched(network.branches.closed, online), system.ties, list(members)
         )
         boundaries = Boundaries(system, list(members), aim=1.0)
+        trial_mw, share, last_gap_mw = plan.mw, 1.0, np.inf
         for _ in range(_MOST_LOAD_FLOWS):
-            output_mw = np.append(plan.mw[:count], others_mw)
-            flow.solve(output_mw, network.buses.load_mva, plan.mw[count:])
+            output_mw = np.append(trial_mw[:count], others_mw)
+            flow.solve(output_mw, network.buses.load_mva, trial_mw[count:])
             found, now_mw = boundaries.of(flow, output_mw)
             members |= {area: members[area]._replace(boundary=found[area]) for area in members}
             plan = self.pool.solve(members, now_mw, self.free, trade=trade, guess=plan)
-            if np.abs(plan.mw - now_mw)[count:].max(initial=0) < _SETTLED_MW and all(
-                abs(
-                    self.pool.load_mw(area, m.boundary, now_mw)
-                    + plan.shortfalls_mw[area]
-                    - m.problem.demand_mw
-                )
-                < _SETTLED_MW
-                for area, m in members.items()
-            ):
+            unserved_mw = [
+                member.problem.demand_mw
+                - plan.shortfalls_mw[area]
+                - self.pool.load_mw(area, member.boundary, now_mw)
+                for area, member in members.items()
+            ]
+            gap_mw = np.abs([*(plan.mw - now_mw)[count:], *unserved_mw]).max()
+            if gap_mw < _SETTLED_MW:
                 return plan
+            # Where Mvar fill much of a rating, whole steps swing about the answer.
+            share = max(share / 2, _LEAST_SHARE) if gap_mw > 0.8 * last_gap_mw else share
+            trial_mw, last_gap_mw = now_mw + share * (plan.mw - now_mw), gap_mw
         raise NoSolution("the pool's allocation and the load flow did not come to agree")
 
     def _own_problem(self, area: str, boundary: Boundary, plan: Plan) -> Problem:

@@ -23,7 +23,7 @@ from agc.model.losses import LossModel
 _BALANCE_PRICE, _LIMIT_PRICE, _RESERVE_PRICE = 2000.0, 50.0, 10.0
 _MOST_PROGRAMS, _MOST_ITERATIONS = 20, 80
 _SETTLED = 1e-10
-_EDGE_MW = 1e-6
+_EDGE_MW, _SHORT_MW = 1e-6, 1e-4
 
 
 class Balance(NamedTuple):
@@ -124,6 +124,7 @@ class Program:
             breaches_mw[::2] - breaches_mw[1::2],
             self._scale * result.y[: self._count],
         )
+        shortfalls_mw[np.abs(shortfalls_mw) < _SHORT_MW] = 0.0
         return Answer(mw, prices, limit_prices, reserve_prices, shortfalls_mw, worths)
 
     def _is_settled(self, last_mw: Floats, mw: Floats) -> bool:

@@ -20,6 +20,13 @@ _INDEX_FUNCTIONS = {
     "idx_brch": [*range(1, 12), *range(14, 20), 12, 13, 20, 21],
     "idx_gen": [*range(1, 11), *range(22, 26), *range(11, 22)],
 }
+_CONSTANTS = {
+    "idx_bus": "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
+    "idx_brch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT "
+    "MU_SF MU_ST ANGMIN ANGMAX",
+    "idx_gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+}
+"""The names that `define_constants` gives to the first of them."""
 _ASSIGNMENT = re.compile(r"([^=]+?)\s*=(?!=)\s*(.*)", re.DOTALL)
 _NAME = re.compile(r"[A-Za-z]\w*(?:\.\w+)*")
 _OPENS_BLOCK = re.compile(r"(if|for|while|switch)\b")
@@ -72,12 +79,13 @@ def _apply(
             _pass_over_block(rest)
     elif text in ("end", "endif", "endfunction"):
         pass
+    elif text == "define_constants":
+        for function, names in _CONSTANTS.items():
+            _name_columns(function, names, variables)
     elif not (assignment := _ASSIGNMENT.fullmatch(text)):
         raise NotUnderstood("it is not an assignment")
     elif assignment[2] in _INDEX_FUNCTIONS:
-        names = _NAME.findall(assignment[1])
-        columns = np.array(_INDEX_FUNCTIONS[assignment[2]], dtype=float)
-        variables.update(zip(names, map(np.array, columns), strict=False))
+        _name_columns(assignment[2], assignment[1], variables)
     elif _NAME.fullmatch(assignment[1]):
         variables[assignment[1]] = _value(
             statement, assignment[1], assignment[2], workspace, findings
@@ -88,6 +96,11 @@ def _apply(
         if value.size != 1 and value.shape != table[cells].shape:
             raise NotUnderstood("the two sides differ in size")
         table[cells] = value
+
+
+def _name_columns(function: str, names: str, variables: dict[str, Any]) -> None:
+    columns = np.array(_INDEX_FUNCTIONS[function], dtype=float)
+    variables.update(zip(_NAME.findall(names), map(np.array, columns), strict=False))
 
 
 def _pass_over_block(rest: Iterator[Statement]) -> None:

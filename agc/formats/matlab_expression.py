@@ -143,6 +143,16 @@ class Expression:
             self._take()
         else:
             values.append(self._sum())
+            if self._peek() == ":":
+                self._take()
+                first, last = values[0], self._sum()
+                if (
+                    first.size != 1
+                    or last.size != 1
+                    or not 1 <= first.item() <= last.item() <= count
+                ):
+                    raise NotUnderstood("a subscript lies outside the table")
+                values = [np.arange(first.item(), last.item() + 1)]
         numbers = [float(number) for value in values for number in value.flat]
         if not all(1 <= number <= count and number.is_integer() for number in numbers):
             raise NotUnderstood("a subscript lies outside the table")

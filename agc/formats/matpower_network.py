@@ -109,6 +109,11 @@ def _branches(case: Case, numbers: Floats, findings: Findings) -> Branches:
         else:
             findings.fault(place, f"{name} has r = x = 0", "give it a reactance or merge the buses")
 
+    for what, index in (("tap", column.TAP), ("rating", column.RATE_A)):
+        for row in np.flatnonzero(joined & closed & (table[:, index] < 0)).tolist():
+            cause = "branch {:.0f}-{:.0f} has a negative ".format(*table[row, :2]) + what
+            findings.fault(case.workspace.place("branch", row), cause, "give 0 for none")
+
     branch = table[joined & ~shorted & ~looped]
     tap, rating_mva = branch[:, column.TAP], branch[:, column.RATE_A]
     min_rad, max_rad = _angle_limits_rad(branch)

@@ -79,6 +79,10 @@ def _check_buses(case: Case, findings: Findings) -> None:
         if kind not in (PQ, PV, REFERENCE, ISOLATED):
             remedy = "use 1 (load), 2 (generator), 3 (reference) or 4 (isolated)"
             findings.fault(place("bus", row), f"bus {number:.12g} has type {kind:g}", remedy)
+        if case.bus[row, VMIN] > case.bus[row, VMAX] and kind != ISOLATED:
+            findings.fault(
+                place("bus", row), f"bus {number:.12g} has Vmin above Vmax", "correct either"
+            )
         seen.add(number)
     for name, ends in (("gen", case.gen[:, :1]), ("branch", case.branch[:, :2])):
         for row, column in np.argwhere(~np.isin(ends, case.bus[:, BUS_I])).tolist():

@@ -17,4 +17,4 @@ class AreaModel:
     losses_mw: float
     penalty_factors: Floats
     loadings: Mapping[str, float]
-    """Of the branches in `limits`, as a share of their ratings."""
+    """Of its own branches in `limits`, as a share of their ratings."""

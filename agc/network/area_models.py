@@ -1,5 +1,7 @@
 """What an area's dispatch needs from a solved load flow: its losses, and the ratings in its way."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from agc.errors import NoSolution
@@ -14,6 +16,8 @@ from agc.network.sensitivity import Sensitivity
 
 AIM = 0.98
 """Dispatch holds a branch to this share of its rating, which leaves room for regulation."""
+_HELPERS_AIM = 0.99
+"""Other areas aim higher than a branch's own, and so are left with only what it cannot relieve."""
 WATCH = 0.8
 """A branch enters dispatch at this share. Units ramp, so it cannot jump past."""
 _MOST_WATCHED = 60
@@ -42,48 +46,51 @@ class AreaModels:
         self._scopes = {area: _Scope(system, network, area) for area in areas}
         self._closed = network.branches.closed
 
-    def of(self, flow: AreaFlow, output_mw: Floats) -> dict[str, AreaModel]:
-        """For each area that has a slack in that flow."""
+    def of(
+        self, flow: AreaFlow, output_mw: Floats, watched: Collection[str]
+    ) -> dict[str, AreaModel]:
+        """For each of those areas that has a slack in that flow."""
         network = flow.circuit.network
         if not np.array_equal(network.branches.closed, self._closed):
             self._closed = network.branches.closed
             for scope in self._scopes.values():
                 scope.curvature = None
-        areas = [area for area in self._scopes if area in flow.slack_areas]
-        if not areas:
+        scopes = {a: s for a, s in self._scopes.items() if a in watched and a in flow.slack_areas}
+        if not scopes:
             return {}
         sensitivity = flow.sensitivity()
         # What one more MW lets an area serve, with every export held, is 1 - dP_L/dP.
-        deliveries, _ = sensitivity.of_slacks(1.0 * (flow.slack_areas[:, None] == np.array(areas)))
+        deliveries, _ = sensitivity.of_slacks(
+            1.0 * (flow.slack_areas[:, None] == np.array(list(scopes)))
+        )
         flows_mva = flow.circuit.flows_pu(flow.state.voltage).reshape(2, -1) * network.base_mva
         loading = np.abs(flows_mva).max(axis=0) / network.branches.rating_mva
+        monitored = np.any([scope.monitored for scope in scopes.values()], axis=0)
+        near = np.flatnonzero(monitored & (loading > WATCH))
+        near = near[np.argsort(-loading[near], kind="stable")[:_MOST_WATCHED]]
+        if len(near):
+            ends = near + len(loading) * np.abs(flows_mva[:, near]).argmax(axis=0)
+            mva = flows_mva.ravel()[ends]
+            shifts, _ = sensitivity.of_flows(ends, np.abs(mva) / mva)
         models = {}
-        for area, delivery in zip(areas, deliveries.T, strict=True):
-            scope = self._scopes[area]
-            mw, losses_mw = (
+        for (area, scope), delivery in zip(scopes.items(), deliveries.T, strict=True):
+            at, mw, own, limits = (
+                scope.unit_buses,
                 output_mw[scope.units],
-                float(flows_mva.real.sum(axis=0)[scope.lossy].sum()),
+                scope.monitored[near],
+                None,
             )
-            at = scope.unit_buses
+            losses_mw = float(flows_mva.real.sum(axis=0)[scope.lossy].sum())
             incremental = np.where(flow.circuit.live[at], 1 - delivery[at], 0.0)
-            near = np.flatnonzero(scope.monitored & (loading > WATCH))
-            near = near[np.argsort(-loading[near], kind="stable")[:_MOST_WATCHED]]
-            limits = None
             if len(near):
-                ends = near + len(loading) * np.abs(flows_mva[:, near]).argmax(axis=0)
-                mva = flows_mva.ravel()[ends]
-                slopes = sensitivity.of_flows(ends, np.abs(mva) / mva)[0][at].T
-                room_mva = AIM * network.branches.rating_mva[near] - np.abs(mva)
-                limits = FlowLimits(slopes, slopes @ mw + room_mva)
+                aims_mva = np.where(own, AIM, _HELPERS_AIM) * network.branches.rating_mva[near]
+                limits = FlowLimits(shifts[at].T, mw @ shifts[at] + aims_mva - np.abs(mva))
             models[area] = AreaModel(
                 _formula(scope, sensitivity, mw, losses_mw, incremental),
                 limits,
                 losses_mw,
                 1 / (1 - incremental),
-                {
-                    network.branches.names[branch]: float(loading[branch])
-                    for branch in near.tolist()
-                },
+                {network.branches.names[b]: float(loading[b]) for b in near[own].tolist()},
             )
         return models
 

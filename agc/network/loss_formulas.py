@@ -51,6 +51,19 @@ class LossStudy:
         everything = np.ones(len(network.branches.names), dtype=bool)
         self._curvature = self._flow.sensitivity().loss_curvature(everything, self._buses)
 
+    def reachable_levels(self) -> tuple[float, float]:
+        """The shares of the base case's generation that leave the units some room to differ."""
+        least_mw, most_mw = (float(mw.sum()) for mw in self.limits_mw)
+        room_mw, base_mw = (
+            0.02 * min(most_mw - least_mw, abs(self.base.mw.sum())),
+            float(self.base.mw.sum()),
+        )
+        return (
+            ((least_mw + room_mw) / base_mw, (most_mw - room_mw) / base_mw)
+            if base_mw > 1e-9
+            else (1.0, 0.0)
+        )
+
     def sample(self, mw: Floats) -> Sample:
         output_mw = np.append(mw, self._case_mw[len(mw) :])
         self._flow.solve(output_mw, self._network.buses.load_mva, np.empty(0))

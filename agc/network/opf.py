@@ -12,9 +12,11 @@ from agc.model.network import Network
 from agc.network.circuit import Circuit
 from agc.network.nlp import Outcome, minimise
 from agc.network.opf_problem import OpfProblem
-from agc.network.starts import case_start
+from agc.network.starts import case_start, linear_angles
 
 _MOST_ITERATIONS, _FEW_ITERATIONS = 600, 120
+_WIDE_SHIFT_RAD = 1.0
+"""Across a transformer that shifts more, equal angles are no place to start."""
 _UNMET_PU = 1e-5
 
 
@@ -80,6 +82,9 @@ def starts(circuit: Circuit, problem: OpfProblem) -> Iterator[Floats]:
     middle = np.zeros(len(bounded))
     problem.parts(middle)[1][:] = 1.0
     middle[bounded] = (problem.low[bounded] + problem.high[bounded]) / 2
+    if (np.abs(np.angle(circuit.network.branches.ratio)) > _WIDE_SHIFT_RAD).any():
+        angles = linear_angles(circuit, circuit.references, np.zeros(circuit.size))
+        problem.parts(middle)[0][:] = (angles - _reference_rad(circuit))[problem.buses]
     yield np.clip(middle, problem.low, problem.high)
 
     network, state = circuit.network, case_start(circuit)[problem.buses]
@@ -143,8 +148,8 @@ def _plain_obstacles(circuit: Circuit) -> Iterator[str]:
     buses, branches = network.buses, network.branches
     if not circuit.live.any():
         yield "no generator is in service, so every bus is dead"
-    for bus in np.flatnonzero(circuit.live & (buses.min_pu > buses.max_pu)):
-        yield f"the least voltage of bus {buses.names[bus]} is above its most"
+    for bus in np.flatnonzero(circuit.live & (buses.max_pu <= 0)):
+        yield f"bus {buses.names[bus]} has a Vmax of {buses.max_pu[bus]:g}"
     for branch in np.flatnonzero(circuit.carrying & (branches.min_rad > branches.max_rad)):
         yield f"the least angle across branch {branches.names[branch]} is above its most"
     if (branches.impedance_pu.real < 0).any() or (buses.shunt_mva.real < 0).any():

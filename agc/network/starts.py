@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from agc.model.arrays import Flags, Floats, Phasors
+from agc.model.arrays import Flags, Floats, Indices, Phasors
 from agc.network.circuit import Circuit
 from agc.network.equations import Roles
 
@@ -18,28 +18,37 @@ def linear_start(
     circuit: Circuit, roles: Roles, injection_pu: Phasors, setpoints_pu: Floats
 ) -> Phasors:
     """The angles of a lossless linear flow, and the magnitudes that there would be with no flow."""
-    branches, island = circuit.network.branches, circuit.island
-    count, stiffness = len(branches.names), np.abs(circuit.series_pu)
+    taps = np.log(np.abs(circuit.network.branches.ratio))
+    levels = _spread(
+        circuit, roles.holds_voltage, np.log(setpoints_pu), taps, np.zeros(circuit.size)
+    )
+    return np.asarray(levels + 1j * linear_angles(circuit, roles.references, injection_pu.real))
+
+
+def linear_angles(circuit: Circuit, references: Indices, power_pu: Floats) -> Floats:
+    # Losses arise everywhere, so an island's surplus is not sent to its reference.
+    surplus_pu = (np.bincount(circuit.island, power_pu) / np.bincount(circuit.island))[
+        circuit.island
+    ]
+    held, network = np.isin(np.arange(circuit.size), references), circuit.network
+    return _spread(
+        circuit, held, network.buses.va_rad, np.angle(network.branches.ratio), power_pu - surplus_pu
+    )
+
+
+def _spread(
+    circuit: Circuit, held: Flags, values: Floats, steps: Floats, sources: Floats
+) -> Floats:
+    """Values at which each branch passes |y| (start - step - end), and the free buses balance."""
+    count, stiffness = len(steps), np.abs(circuit.series_pu)
     places = np.tile(np.arange(count), 2), circuit.near
     incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), places), (count, circuit.size))
     laplacian = incidence.T @ sparse.diags_array(stiffness) @ incidence
-    turns = incidence.T @ (stiffness * np.log(branches.ratio))
-
-    def spread(held: Flags, values: Floats, sources: Floats) -> Floats:
-        values, free = np.where(held, values, 0.0), np.flatnonzero(circuit.live & ~held)
-        if len(free):
-            values[free] = spsolve(
-                laplacian[free][:, free].tocsc(), (sources - laplacian @ values)[free]
-            )
-        return values
-
-    # Losses arise everywhere, so an island's surplus is not sent to its reference.
-    surplus = (np.bincount(island, injection_pu.real) / np.bincount(island))[island]
-    references = np.isin(np.arange(circuit.size), roles.references)
-    angles = spread(
-        references, circuit.network.buses.va_rad, injection_pu.real - surplus + turns.imag
-    )
-    return np.asarray(spread(roles.holds_voltage, np.log(setpoints_pu), turns.real) + 1j * angles)
+    values, free = np.where(held, values, 0.0), np.flatnonzero(circuit.live & ~held)
+    unmet = sources + incidence.T @ (stiffness * steps) - laplacian @ values
+    if len(free):
+        values[free] = spsolve(laplacian[free][:, free].tocsc(), unmet[free])
+    return values
 
 
 def holding(log_voltage: Phasors, holds_voltage: Flags, setpoints_pu: Floats) -> Phasors:

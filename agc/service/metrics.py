@@ -104,7 +104,7 @@ def _interchange(decisions: Sequence[Decision]) -> Iterator[Metric]:
         return families[-1]
 
     families: list[GaugeMetricFamily] = []
-    owed = gauge("inadvertent_megawatt_hours", "Export beyond the schedule.", "area", "period")
+    owed = gauge("inadvertent_mwh", "Export beyond the schedule.", "area", "period")
     price = gauge("pool_lambda", "The area's lambda at the pool's optimum.", "area")
     export = gauge("pool_export_megawatts", "The area's export at the pool's optimum.", "area")
     flow = gauge("pool_tie_flow_megawatts", "The tie's flow at the pool's optimum.", "tie")

@@ -12,6 +12,7 @@ _KINDS = ", ".join(_MEASURES)
 _QUALITIES = {quality.value: quality for quality in Quality}
 _FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _STATUSES = {**_FLAGS, "closed": True, "open": False}
+_BARE = (b"open", b"closed")
 _KEYS = {Measures.FREQUENCY: "hz", Measures.BRANCH: "closed"}
 
 
@@ -27,7 +28,8 @@ def decode_telemetry(
     elif len(levels) == 2 and levels[0] in _MEASURES:
         point = Point(_MEASURES[levels[0]], levels[1])
         try:
-            yield point, _reading(point, decode(payload), None)
+            word = payload.strip().lower()  # A status may come without JSON's quotes.
+            yield point, _reading(point, word.decode() if word in _BARE else decode(payload), None)
         except BadPayload as error:
             yield point, error.rejection
     else:
@@ -70,7 +72,7 @@ def _reading(point: Point, fields: Any, batch_ts: float | None) -> Reading:
         _word(fields, "online", _FLAGS, True),
         None if low is None else number(low, "low_mw"),
         None if high is None else number(high, "high_mw"),
-        None if voltage is None else _voltage_pu(voltage),
+        None if voltage is None else number(voltage, "vm_pu"),
     )
 
 
@@ -78,12 +80,6 @@ def _value(value: Any, key: str) -> float:
     if key == "closed" and value is not None:
         return float(_word({key: value}, key, _STATUSES, None))
     return number(value, key)
-
-
-def _voltage_pu(value: Any) -> float | None:
-    """One that is in kV, or from a dead bus, is no reason to lose the unit's output."""
-    vm_pu = number(value, "vm_pu")
-    return vm_pu if 0.5 < vm_pu < 1.5 else None
 
 
 def _word(fields: dict[str, Any], key: str, words: Mapping[str, Any], default: Any) -> Any:

@@ -48,8 +48,8 @@ def study(
         if cycles * (len(system.units) + 2 * len(system.areas)) > MOST_SAMPLES:
             cause = f"{cycles} cycles are too many to record"
             raise InputError(Fault("--duration", cause, "study a shorter time"))
+        simulation = Simulation(system, scenario)
 
-    simulation = Simulation(system, scenario)
     announce(simulation.notes)
     began_s = time.perf_counter()
     with progress("Simulating", cycles) as advance:
@@ -58,9 +58,17 @@ def study(
 
     announce(recording.remarks())
     scores = {area.name: recording.score(index) for index, area in enumerate(system.areas)}
+    branches = recording.branches.scores(system.cycle_s) if recording.branches else {}
     if as_json:
         areas = {name: vars(score) for name, score in scores.items()}
-        print_json({"name": system.name, "duration_s": cycles * system.cycle_s, "areas": areas})
+        print_json(
+            {
+                "name": system.name,
+                "duration_s": cycles * system.cycle_s,
+                "areas": areas,
+                "branches": branches,
+            }
+        )
     else:
         _print_summary(scores)
         print(f"\n{cycles * system.cycle_s:g} s of {system.name} took {took_s:.1f} s.")

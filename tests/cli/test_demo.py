@@ -30,8 +30,9 @@ def test_a_unit_trips_and_its_area_recovers_within_the_first_minute(agc, system,
     assert demo.wait() == 0
     aces_mw = [float(mw) for mw in re.findall(rf" {area} +([-+][\d.]+) controlling", demo.out)]
     assert len(aces_mw) == 30
-    assert min(aces_mw) < -70
+    assert min(aces_mw) < -60
     assert max(map(abs, aces_mw[-5:])) < 20
+    assert bool(re.search(r"The pool saves [\d,]+/h", demo.out)) == (not system)
     assert demo.logged("alarm")[0]["code"] == "unit_offline"
     assert not listening(broker_port(demo))
 

@@ -54,6 +54,8 @@ def test_the_forms_that_cases_take(system_from):
     ("statements", "load_mw"),
     [
         ("mpc.bus(:, [3, 4]) = mpc.bus(:, [3 4]) / 1e3;", 0.05),
+        ("mpc.bus(:, 3:4) = mpc.bus(:, 3:4) * 2;", 100),
+        ("define_constants; mpc.bus(:, PD) = mpc.bus(:, PD) * RATE_A;", 300),
         ("k = -2^2; mpc.bus(1, 3) = -k * sqrt(4);", 8),
         ("on = 0;\nif on\n  anything(at, all);\nend", 50),
         ("if 1, mpc.bus(1, 3) = 7; end", 7),
@@ -79,6 +81,8 @@ def test_statements_after_the_tables_are_applied(system_from, statements, load_m
         ("1 90 -10", "1 90 95", 14, "above Pmax"),
         ("5 0 0 Inf", "6 0 0 Inf", 15, "no bus 6"),
         ("0 0.1 0 60", "0 0 0 60", 18, "branch 1-5 has r = x = 0"),
+        ("0 0.1 0 60", "0 0.1 0 -60", 18, "negative rating"),
+        ("0 1 1.1 0.9;\n    %", "0 1 0.9 1.1;\n    %", 5, "Vmin above Vmax"),
         ("1 0 0 2 0 0", "1 0 0 3 0 0", 25, "NCOST"),
     ],
 )

@@ -50,3 +50,8 @@ def test_an_existing_file_is_never_overwritten(write):
     path = write("precious")
     result = call("losses", "nine-bus", "--output", path, "--range", "wide")
     assert (result.exit_code, path.read_text(), result.stderr.count("error:")) == (2, "precious", 2)
+
+
+def test_a_range_that_the_units_cannot_cover_is_cut_or_refused():
+    assert "cut the range to 70:183" in answer("losses", "nine-bus", "--range", "70:900")["notes"]
+    assert call("losses", "nine-bus", "--range", "1:2").exit_code == 2

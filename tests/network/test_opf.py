@@ -140,3 +140,9 @@ def test_profiles_stay_near_the_optimum_where_reactive_limits_bind():
     assert len(dialled) >= 3
     assert dialled == pytest.approx(np.round(dialled))
     assert "Extra/h" in call("opf", "nine-bus", "--profiles", 3).stdout
+
+
+@pytest.mark.parametrize("shift_deg", [30, 150, -150, 180])
+def test_a_radial_transformer_s_shift_changes_no_cost(opf_of, shift_deg):
+    text = case([[1, 3], [2, 1, 100]], [[1]], [[*LOSSLESS, 0, 0, 0, 0, 1, shift_deg]], [linear(10)])
+    assert opf_of(text)["cost_per_h"] == pytest.approx(1000)

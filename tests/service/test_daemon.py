@@ -21,8 +21,8 @@ def unconnected(clock):
 def test_an_exception_suspends_only_its_area_and_fails_the_health_check(monkeypatch):
     step = Controller.step
 
-    def failing_in_the_north(self, scan, network):
-        decision = step(self, scan, network)
+    def failing_in_the_north(self, scan, *rest):
+        decision = step(self, scan, *rest)
         return 1 / 0 if decision.area == "north" else decision
 
     monkeypatch.setattr(Controller, "step", failing_in_the_north)

@@ -47,6 +47,11 @@ def test_state_and_setpoints_are_those_of_the_contract(start, client, broker):
         "scheduled_interchange_mw": 500,
         "lambda": pytest.approx(18, abs=0.2),
         "losses_mw": None,
+        "scheduled_frequency_hz": 60,
+        "economy_mw": 0,
+        "netting_mw": 0,
+        "payback_mw": 0,
+        "time_error_s": pytest.approx(-0.02 * 2 / 60),
         "alarms": [],
     }
     expected = {

@@ -39,12 +39,12 @@ def test_a_failed_load_flow_keeps_the_last_factors_and_has_a_way_out(agc, broker
         column(solved["units"], "penalty_factor"), abs=2e-3
     )
 
-    state, setpoints = scan(client, T0 + 2, units, bus={"9": {"mw": 2000, "mvar": 2000}})
+    state, setpoints = scan(client, T0 + 2, units, bus={"9": {"mw": 50, "mvar": 5000}})
     assert (state["status"], state["losses_mw"], len(setpoints)) == ("controlling", None, 4)
     assert [alarm["code"] for alarm in state["alarms"]] == ["load_flow_failed"]
     assert factors() == before
 
-    client.send("agc/1/telemetry/branch/1-5", b'"open"')
+    client.send("agc/1/telemetry/branch/1-5", b"open")
     client.send("agc/1/telemetry/branch/5-1", False)
     scan(client, T0 + 4, units, bus={"9": 50})
     state, _ = scan(client, T0 + 60, units)  # The status stands, and the load's reading does not.
@@ -89,3 +89,17 @@ def test_a_daemon_of_one_area_fits_its_neighbour_to_the_ties(agc, broker, client
     )
     own_mw = sum(branches[name]["losses_mw"] for name in ("1-2", "1-3", "2-3", "5-2"))
     assert state["losses_mw"] == pytest.approx(own_mw, abs=1e-5)
+
+
+@pytest.mark.parametrize("broker", ["embedded"], indirect=True)
+def test_an_implausible_optional_reading_is_named_and_moves_nothing(agc, broker, client):
+    agc("run", "nine-bus", "--broker", broker.url, "--clock", "mqtt").ready()
+    units = {"g1": 340, "g2": 150, "g3": 65, "g4": 95}
+    before, _ = scan(client, T0, units)
+    state, _ = scan(client, T0 + 2, units | {"g3": {"mw": 65, "vm_pu": 1.4}}, bus={"5": 1500})
+    assert [(a["code"], a["subject"]) for a in state["alarms"]] == [
+        ("reading_implausible", s) for s in ("g3", "1")
+    ]
+    assert state["losses_mw"] == pytest.approx(before["losses_mw"])
+    state, _ = scan(client, T0 + 4, units | {"g3": {"mw": 65, "vm_pu": 0.96}}, bus={"5": 160})
+    assert state["losses_mw"] > before["losses_mw"] + 1

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from agc.control.decision import PoolFigures
-from agc.control.trade.notes import Bid, Bidding
+from agc.control.trade.notes import TRADE_S, Bid, Bidding
 from agc.control.trade.outlook import Outlook
 from agc.dispatch.pool import Plan
 from agc.model.arrays import Flags, Floats
@@ -127,7 +127,9 @@ class Bidder:
             outlook.standings[area].fixed_mw - rest_mw,
             [partners[o].potential_mw for o in sorted(active)],
         )
-        return self._biddings(bids, closed), self._figures(plan, bids, partners)
+        return self._biddings(plan, bids, closed, partners, economy_mw), self._figures(
+            plan, bids, partners
+        )
 
     def _spread(self, fixed_mw: float, potentials_mw: list[float]) -> None:
         """A schedule is a net figure, but an agreement is between two. Jacobi's iteration shares
@@ -137,23 +139,48 @@ class Bidder:
         before_mw = balanced_mw if self.potential_mw is None else self.potential_mw
         self.potential_mw = before_mw + _POTENTIAL_SHARE * (balanced_mw - before_mw)
 
-    def _biddings(self, bids: Mapping[str, Bid], closed: Flags) -> dict[str, Bidding]:
-        neighbours = self._system.neighbours_of(self._area)
-        lower, rise = (rate / len(neighbours) for rate in self._outlook.rates_mw_per_s(self._area))
-        ties = list(zip(self._ties, self._others, closed, strict=True))
+    def _biddings(
+        self,
+        plan: Plan,
+        bids: Mapping[str, Bid],
+        closed: Flags,
+        partners: Mapping[str, Bidding],
+        economy_mw: Mapping[str, float],
+    ) -> dict[str, Bidding]:
+        """Rates are shared by need. What only passes through the area needs none of its ramp."""
+        ties, potential_mw = (
+            list(zip(self._ties, self._others, closed, strict=True)),
+            self.potential_mw or 0.0,
+        )
+        shared = {
+            neighbour: {
+                tie.name: bids[tie.name]
+                for tie, other, is_closed in ties
+                if other == neighbour and is_closed
+            }
+            for neighbour in economy_mw
+        }
+        gaps_mw = {
+            other: sum(bid.mw for bid in own.values())
+            - economy_mw[other]
+            - (potential_mw - partners[other].potential_mw if own and other in partners else 0.0)
+            for other, own in shared.items()
+        }
+        net_mw = sum(gaps_mw.values())
+        lower, rise = self._outlook.rates_mw_per_s(self._area, plan.mw)
+        share_per_s = (rise if net_mw > 0 else lower) / max(abs(net_mw), 1e-9)
+        if not (lower and rise):  # The area lags: nothing may make that worse.
+            share_per_s = max(lower, rise) / max(sum(map(abs, gaps_mw.values())), 1e-9)
+        rates = {other: min(share_per_s, 1 / TRADE_S) * abs(mw) for other, mw in gaps_mw.items()}
         return {
-            neighbour: Bidding(
-                {
-                    tie.name: bids[tie.name]
-                    for tie, other, is_closed in ties
-                    if other == neighbour and is_closed
-                },
+            other: Bidding(
+                own,
                 self._weight,
-                self.potential_mw or 0.0,
-                rise,
-                lower,
+                potential_mw,
+                rates[other] * bool(rise),
+                rates[other] * bool(lower),
             )
-            for neighbour in neighbours
+            for other, own in shared.items()
         }
 
     def _figures(

@@ -37,9 +37,12 @@ class CentralPool:
             _MINOR * max(map(abs, gaps_mw.values()), default=0),
         )
         for area, gap_mw in gaps_mw.items():
-            if abs(gap_mw) > minor_mw:
+            if self._plan and abs(gap_mw) > minor_mw:
                 share = min(
-                    share, self._outlook.rates_mw_per_s(area)[gap_mw > 0] * step_s / abs(gap_mw)
+                    share,
+                    self._outlook.rates_mw_per_s(area, self._plan.mw)[gap_mw > 0]
+                    * step_s
+                    / abs(gap_mw),
                 )
         for area, gap_mw in gaps_mw.items():
             self.economy_mw[area] += share * gap_mw

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from agc.control.trade.outlook import Outlook
 
 
+_AHEAD_S = 600.0
+
+
 class Letter(NamedTuple):
     sender: str
     receiver: str
@@ -44,6 +47,8 @@ class Desk:
             self._pool = central.CentralPool(system, self._outlook) if self._alone else None
         negotiating = None if self._alone else self._outlook
         self._envoys = {area: Envoy(system, area, self.book, negotiating) for area in self._areas}
+        self._gaps_mw: dict[str, float] = {}
+        """How far each area's schedule is from the pool's optimum."""
         self.aims = dict.fromkeys(self._areas, Aim())
         self.outbox: list[Letter] = []
         """The last cycle's notes, for other daemons."""
@@ -58,7 +63,7 @@ class Desk:
     def advance(self, ts: float, elapsed_s: float) -> None:
         """Only ramps are fed forward. After a restart the plants are already where a jump leads."""
         last, before_ts = self.aims, ts - elapsed_s
-        self.aims = {area: aim._replace(ramped_mw=0.0) for area, aim in last.items()}
+        self.aims = {area: aim._replace(ramped_mw=0.0, ahead_mw=0.0) for area, aim in last.items()}
         if self._pool:
             self._pool.advance(min(elapsed_s, self._system.cycle_s))
         for envoy in self._envoys.values():
@@ -68,11 +73,19 @@ class Desk:
                 economy_mw, before_mw = self._pool.economy_mw[area], last[area].economy_mw
             else:
                 economy_mw, before_mw = envoy.economy_mw(ts), envoy.economy_mw(before_ts)
-            before_mw += self.book.export_mw(area, before_ts)
             booked_mw = self.book.export_mw(area, ts)
+            booking_mw, trading_mw = (
+                booked_mw - self.book.export_mw(area, before_ts),
+                economy_mw - before_mw,
+            )
+            ahead_mw = self.book.export_mw(area, ts + _AHEAD_S) - booked_mw if booking_mw else 0.0
+            if trading_mw:
+                ahead_mw += sorted(
+                    [0.0, trading_mw * _AHEAD_S / elapsed_s, self._gaps_mw.get(area, 0.0)]
+                )[1]
             netting_mw = envoy.netting.mw if envoy.netting else 0.0
             self.aims[area] = Aim(
-                booked_mw, economy_mw, booked_mw + economy_mw - before_mw, netting_mw
+                booked_mw, economy_mw, booking_mw + trading_mw, ahead_mw, netting_mw
             )
 
     def review(
@@ -113,6 +126,11 @@ class Desk:
                 decisions[area] = replace(
                     decision, pool=figures.get(area), alarms=decision.alarms + alarms
                 )
+        self._gaps_mw = {
+            area: plan.export_mw - standings[area].fixed_mw - self.aims[area].economy_mw
+            for area, plan in figures.items()
+            if plan
+        }
         for letter in self.outbox:
             self.post(letter)
         if self._alone:

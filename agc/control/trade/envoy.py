@@ -12,7 +12,7 @@ from agc.control.scan import Alarm
 from agc.control.trade.book import Book
 from agc.control.trade.netting import Netting
 from agc.control.trade.notes import TRADE_S, Bidding, Note, lead_s
-from agc.control.trade.treaty import Treaty, period_s
+from agc.control.trade.treaty import Treaty, life_s, period_s
 from agc.model.system import System
 
 if TYPE_CHECKING:
@@ -81,9 +81,9 @@ class Envoy:
         self._biddings = {}
         if not (self.bidder and standing):
             return None
-        partners = {
-            other: note.bidding for other, note in self._fresh(now_ts).items() if note.bidding
-        }
+        # An old bid is still a fair guess at what a neighbour wants, though no ground to agree on.
+        recent = self._within(life_s(self._system) / 2, now_ts)
+        partners = {other: note.bidding for other, note in recent.items() if note.bidding}
         economy_mw = {other: treaty.export_mw(now_ts) for other, treaty in self._treaties.items()}
         self._biddings, figures = self.bidder.bid(partners, economy_mw)
         return figures

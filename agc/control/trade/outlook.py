@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _SMOOTHING_S = 20.0
 _SHARE_OF_RAMP = 0.6
 """The rest is left for regulation."""
-_LEAST_SHARE = 0.1
+_LEAST_SHARE = 0.05
 
 
 class _Area:
@@ -38,9 +38,7 @@ class _Area:
             [u.kind is Kind.BATTERY and not u.curve(system.objective) for u in units]
         )
         moves = (fleet.max_mw > fleet.min_mw) & ~self.resting
-        self.ramps_mw_per_s = (
-            np.array([unit.ramp_mw_per_min / 60 for unit in units]) * moves * _SHARE_OF_RAMP
-        )
+        self.ramps_mw_per_s = np.array([unit.ramp_mw_per_min / 60 for unit in units]) * moves
 
 
 class Outlook:
@@ -81,6 +79,9 @@ class Outlook:
             area = self._areas[name]
             rest_mw = np.clip(0.0, standing.low_mw, standing.high_mw)
             low_mw, high_mw = np.where(area.resting, rest_mw, [standing.low_mw, standing.high_mw])
+            # A unit that is starting up is counted on only for what it will soon give.
+            soon_mw = standing.outputs_mw + TRADE_S * area.ramps_mw_per_s
+            low_mw, high_mw = np.where(soon_mw < low_mw, standing.outputs_mw, [low_mw, high_mw])
             load_mw = self.pool.load_mw(name, area.boundary, self.now_mw)
             problem = area.fleet.problem(
                 load_mw, (low_mw, high_mw), None, system.area(name).spinning_reserve_mw
@@ -97,18 +98,26 @@ class Outlook:
         )
 
     def fastest_mw_per_s(self, name: str) -> float:
-        return float(self._areas[name].ramps_mw_per_s.sum())
+        return _SHARE_OF_RAMP * float(self._areas[name].ramps_mw_per_s.sum())
 
-    def rates_mw_per_s(self, name: str) -> tuple[float, float]:
-        """How fast its schedule may fall and rise. It never runs further from a lagging area."""
-        standing, ramps = self.standings[name], self._areas[name].ramps_mw_per_s
-        large_mw = -self._system.area(name).bias_mw_per_tenth_hz
-        least = _LEAST_SHARE * ramps.sum()
-        lower, rise = (
-            float(max(np.minimum(ramps, np.maximum(room_mw, 0.0) / TRADE_S).sum(), least))
-            for room_mw in (
-                standing.outputs_mw - standing.low_mw,
-                standing.high_mw - standing.outputs_mw,
-            )
+    def rates_mw_per_s(self, name: str, planned_mw: Floats) -> tuple[float, float]:
+        """How fast its schedule may fall and rise: as fast as the units that the plan moves.
+
+        It never runs further from an area that lags.
+        """
+        standing, area = self.standings[name], self._areas[name]
+        moves_mw_per_s, ramps = (
+            (planned_mw[area.units] - standing.outputs_mw) / TRADE_S,
+            area.ramps_mw_per_s,
         )
+        fastest = self.fastest_mw_per_s(name)
+
+        def rate(way: int) -> float:
+            # No unit need move for a schedule to go where the flow already is.
+            free = max(way * standing.off_schedule_mw, 0.0) / TRADE_S
+            moving = float(np.clip(way * moves_mw_per_s, 0.0, ramps).sum())
+            return min(max(moving + free, _LEAST_SHARE * fastest), fastest)
+
+        lower, rise = rate(-1), rate(1)
+        large_mw = -self._system.area(name).bias_mw_per_tenth_hz
         return lower * (standing.ace_mw < large_mw), rise * (standing.ace_mw > -large_mw)
