@@ -24,6 +24,7 @@ bench: $(VENV)/.with-test $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks.load_flow
 	$(BIN)/python -m benchmarks.opf
 	$(BIN)/python -m benchmarks.line_outage
+	$(BIN)/python -m benchmarks.negotiation
 	$(BIN)/python -m benchmarks.regulation
 	$(BIN)/python -m benchmarks.lockstep
 

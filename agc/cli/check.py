@@ -30,7 +30,8 @@ def _description(system: System) -> dict[str, Any]:
     unit_keys = ("area", "kind", "min_mw", "max_mw", "ramp_mw_per_min", "response_s")
     return {
         "ok": True,
-        **fields(system, "name", "nominal_hz", "cycle_s", "stale_s", "notes"),
+        **fields(system, "name", "nominal_hz", "cycle_s", "stale_s", "economic", "notes"),
+        "transactions": [vars(each) for each in system.transactions],
         "areas": {
             area.name: fields(area, *area_keys) | {"pi": vars(area.tuning)} for area in system.areas
         },
@@ -61,4 +62,13 @@ def _print_tables(system: System) -> None:
         if each.row_count:
             screen.print(each)
             screen.print()
-    screen.print(f"{system.name} is valid: {system.nominal_hz:g} Hz, {system.cycle_s:g} s cycle.")
+    counts = {
+        "buses": len(system.network.buses.names) if system.network else 0,
+        "transactions": len(system.transactions),
+        "dynamic transfers": len(system.transfers),
+    }
+    extras = "".join(f", {what}: {count}" for what, count in counts.items() if count)
+    extras += ", economic interchange" * system.economic
+    screen.print(
+        f"{system.name} is valid: {system.nominal_hz:g} Hz, {system.cycle_s:g} s cycle{extras}."
+    )
