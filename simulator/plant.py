@@ -11,12 +11,13 @@ from agc.model.arrays import Floats
 from agc.model.system import OUTSIDE, System
 from agc.network.area_models import AreaModels
 from simulator.ac_network import AcNetwork
+from simulator.arrangements import Arrangements
 from simulator.disturbances import Loads, Weather
 from simulator.dynamics import dynamics_of
 from simulator.grid import Grid
 from simulator.machines import Machines
 from simulator.outside import Outside
-from simulator.scenario import Action, Event, Scenario, TransferSource
+from simulator.scenario import Action, Event, Scenario
 from simulator.settling import Survey, settle
 
 LONGEST_STEP_S = 0.1
@@ -56,10 +57,7 @@ class Plant:
         """When and why the network first had no load flow."""
         self._apply_disturbances()
 
-        self._transfers = [
-            scenario.transfers.get(each.name, TransferSource()) for each in system.transfers
-        ]
-        self._transactions = [each for each in system.transactions if each.last_ts > self.ts]
+        self._arrangements = Arrangements(system, scenario)
         exports_mw = self.fixed_exports_mw().tolist()
         self._outside = None
         if system.ties_of(OUTSIDE):
@@ -100,28 +98,10 @@ class Plant:
         return self.grid.flows_mw() + (self.ac.tie_offsets_mw if self.ac else 0.0)
 
     def transfers_mw(self) -> Floats:
-        """What each dynamic schedule and pseudo-tie reads."""
-        output_mw = self.machines.output_mw
-        return np.array(
-            [
-                s.mw + (s.share * output_mw[self.unit_index[s.unit]] if s.unit else 0)
-                for s in self._transfers
-            ]
-        )
+        return self._arrangements.transfers_mw(self.machines.output_mw)
 
     def fixed_exports_mw(self) -> Floats:
-        """What the system file has the real ties carry now."""
-        exports_mw = {area.name: area.scheduled_interchange_mw for area in self.system.areas} | {
-            OUTSIDE: 0.0
-        }
-        for each in self._transactions:
-            mw = each.export_mw(each.from_area, self.ts)
-            exports_mw[each.from_area] += mw
-            exports_mw[each.to_area] -= mw
-        for transfer, mw in zip(self.system.transfers, self.transfers_mw().tolist(), strict=True):
-            exports_mw[transfer.from_area] += -mw if transfer.pseudo_tie else mw
-            exports_mw[transfer.to_area] -= -mw if transfer.pseudo_tie else mw
-        return np.array([exports_mw[area.name] for area in self.system.areas])
+        return self._arrangements.exports_mw(self.ts, self.machines.output_mw)
 
     def losses_mw(self) -> Floats | float:
         if self.ac:
@@ -152,7 +132,7 @@ class Plant:
                 self._weather.step()
                 self._apply_disturbances()
             if self._steps % self._solve_every == 0:
-                if self._outside and (self._transactions or self._transfers):
+                if self._outside:
                     self._outside.schedule_mw = -float(self.fixed_exports_mw().sum())
                 self._solve_network(self.machines.output_mw)
 

@@ -1,10 +1,9 @@
 """`agc dispatch`."""
 
-import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -19,17 +18,12 @@ from agc.cli.output import (
     reporting_faults,
     table,
 )
-from agc.cli.pool_output import pool_json, print_pool, whole
-from agc.dispatch.conditions import check_number, read_conditions
+from agc.cli.pool import pool_json, print_pool, solve_pool, whole
 from agc.dispatch.result import Dispatch
-from agc.dispatch.scope import scope_of
-from agc.errors import Findings, InputError, listing, suggest
+from agc.errors import Findings, InputError
 from agc.formats.areas_toml import interchange_notes
 from agc.model.system import System
 from agc.model.zones import zone_at
-
-if TYPE_CHECKING:
-    from agc.dispatch.pool_dispatch import PoolDispatch
 
 _OPTIONS = {
     "load_mw": "--load", "area": "--area", "offline": "--offline", "limits_mw": "--limits",
@@ -91,7 +85,7 @@ def dispatch(
         }
         try:
             if isinstance(loads_mw, dict):
-                pool = _dispatch_pool(system, loads_mw, objective, conditions)
+                pool = solve_pool(system, loads_mw, objective, conditions)
                 result = whole(pool, system)
             else:
                 pool, result = (
@@ -125,26 +119,6 @@ def dispatch(
             print(f"no solution: {text}", file=sys.stderr)
     if any(part.shortfall_mw for part in parts.values()):
         raise typer.Exit(NO_SOLUTION)
-
-
-def _dispatch_pool(
-    system: System, loads_mw: dict[str, float], objective: str | None, conditions: dict[str, Any]
-) -> "PoolDispatch":
-    from agc.dispatch.pool_dispatch import dispatch_pool  # Loads SciPy, which is slow to import.
-
-    findings, names = Findings(), [area.name for area in system.areas]
-    for name, mw in loads_mw.items():
-        check_number("--load", mw, -math.inf, findings)
-        if name not in names:
-            findings.fault("--load", f'there is no area "{name}"', suggest(name, names))
-    if lacking := [name for name in names if name not in loads_mw]:
-        findings.fault(
-            "--load", f"there is no load for {listing(lacking)}", "give one for each area"
-        )
-    if remote := [area.name for area in system.areas if area.remote]:
-        findings.fault(system.name, f"area {listing(remote)} is remote", "describe the whole pool")
-    fleet = scope_of(system, objective, None).fleet
-    return dispatch_pool(system, fleet, loads_mw, read_conditions(fleet, findings, **conditions))
 
 
 def _assumptions(system: System, area: str | None, *, pooled: bool) -> Iterator[str]:

@@ -1,14 +1,38 @@
-"""A pool's allocation, as `agc dispatch --load AREA=MW` shows it."""
+"""`agc dispatch --load AREA=MW`: the part that is particular to a pool."""
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from agc.cli.output import console, figure, table
+from agc.dispatch.conditions import check_number, read_conditions
 from agc.dispatch.result import Dispatch
+from agc.dispatch.scope import scope_of
+from agc.errors import Findings, listing, suggest
 from agc.model.system import System
 
 if TYPE_CHECKING:
     from agc.dispatch.pool_dispatch import PoolDispatch
+
+
+def solve_pool(
+    system: System, loads_mw: dict[str, float], objective: str | None, conditions: dict[str, Any]
+) -> "PoolDispatch":
+    from agc.dispatch.pool_dispatch import dispatch_pool  # Loads SciPy, which is slow to import.
+
+    findings, names = Findings(), [area.name for area in system.areas]
+    for name, mw in loads_mw.items():
+        check_number("--load", mw, -math.inf, findings)
+        if name not in names:
+            findings.fault("--load", f'there is no area "{name}"', suggest(name, names))
+    if lacking := [name for name in names if name not in loads_mw]:
+        findings.fault(
+            "--load", f"there is no load for {listing(lacking)}", "give one for each area"
+        )
+    if remote := [area.name for area in system.areas if area.remote]:
+        findings.fault(system.name, f"area {listing(remote)} is remote", "describe the whole pool")
+    fleet = scope_of(system, objective, None).fleet
+    return dispatch_pool(system, fleet, loads_mw, read_conditions(fleet, findings, **conditions))
 
 
 def whole(pool: "PoolDispatch", system: System) -> Dispatch:
