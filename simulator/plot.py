@@ -22,13 +22,13 @@ def save_plot(recording: Recording, scenario: Scenario, path: Path) -> None:
     time = elapsed_s / unit_s
 
     trading = bool(np.ptp(recording.schedule_mw, axis=0).any())
-    branches = recording.branches.scores(system.cycle_s) if recording.branches else {}
+    branches = recording.branches.scores()
     panels = 4 + trading + bool(branches) + len(shown)
     figure = Figure(figsize=(11, 1.7 * panels), dpi=110, layout="constrained")
     axes = figure.subplots(panels, sharex=True)
     frequency, ace, load, price, *fleets = axes
     export = fleets.pop(0) if trading else None
-    if recording.branches and branches:
+    if branches:
         loading = fleets.pop(0)
         for colour, name in enumerate(list(branches)[:MOST_UNITS], start=3):
             loading.plot(
@@ -36,7 +36,7 @@ def save_plot(recording: Recording, scenario: Scenario, path: Path) -> None:
             )
         loading.axhline(100, color="0.3", linewidth=0.8)
         loading.set_ylabel("Loading (% of rating)")
-        _legend(loading, "Branch, once above 80%")
+        _legend(loading, "once above 80%")
     for index in shown:
         style = {"label": _plain(system.areas[index].name), "color": f"C{index}", "linewidth": 0.9}
         frequency.plot(time, recording.frequency_hz[:, index], **style)

@@ -16,7 +16,7 @@ from agc.wire.outputs import EPOCH, setpoint_lifetime_s
 from simulator.branch_record import BranchRecord
 from simulator.simulation import Simulation
 
-_REMARKED = ("load_flow_failed", "network_split", "interchange_failed")
+_REMARKED = ("load_flow_failed", "network_split", "interchange_failed", "schedules_unbalanced")
 _COLLAPSE = 0.05
 """Generators trip at about this share from nominal frequency. The simulator has no protection."""
 
@@ -91,7 +91,7 @@ class Recording:
         self.count = 0
         self._first_holds: dict[str, str] = {}
         self._alarmed_s: dict[tuple[str, str], float] = {}
-        self.branches = BranchRecord(self._plant.ac, cycles) if self._plant.ac else None
+        self.branches = BranchRecord(self._plant, cycles)
         self.ts = np.zeros(cycles)
         self.frequency_hz, self.export_mw, self.load_mw, self.price = np.zeros((4, cycles, areas))
         self.losses_mw = np.zeros((cycles, areas))
@@ -123,8 +123,7 @@ class Recording:
         for key in dict.fromkeys((a.code, a.subject) for d in decisions for a in d.alarms):
             if key[0] in _REMARKED:
                 self._alarmed_s[key] = self._alarmed_s.get(key, 0.0) + self.system.cycle_s
-        if self.branches:
-            self.branches.add(row)
+        self.branches.add(row)
         self.count += 1
 
     def remarks(self) -> Iterator[str]:
@@ -133,8 +132,7 @@ class Recording:
             yield f"area {area} first held at {first}"
         if np.abs(self.frequency_hz / self.system.nominal_hz - 1).max() > _COLLAPSE:
             yield "frequency went so far that a real system would have collapsed"
-        if self.branches:
-            yield from self.branches.remarks(self.system.cycle_s)
+        yield from self.branches.remarks()
         if self._plant.collapse:
             yield f"the plant's network first had no solution at {self._plant.collapse}"
         for (code, subject), seconds in self._alarmed_s.items():

@@ -175,4 +175,4 @@ def _pool_line(decisions: Sequence[Decision]) -> str | None:
     saving_per_h = next(iter(plans.values())).saving_per_h
     saving = "" if saving_per_h is None else f" saves {saving_per_h:z,.0f}/h and"
     aims = listing((f"{area} {plan.export_mw:+z.0f}" for area, plan in plans.items()), most=4)
-    return f"The pool{saving} aims at exports of {aims} MW"
+    return f"The pool{saving} aims at {aims} MW"

@@ -111,6 +111,8 @@ def dispatch(
         if pool:
             print_pool(pool)
     announce(_warnings(result, system, pooled=pool is not None))
+    for name, mva in pool.overloads_mva.items() if pool else ():
+        announce([f"no dispatch holds branch {name} to its rating: it is {mva:.3g} MVA over"])
     parts = {f" of {name}": part for name, part in pool.areas.items()} if pool else {"": result}
     for where, part in parts.items():
         if part.shortfall_mw:

@@ -21,6 +21,9 @@ def solve_pool(
     from agc.dispatch.pool_dispatch import dispatch_pool  # Loads SciPy, which is slow to import.
 
     findings, names = Findings(), [area.name for area in system.areas]
+    if remote := [area.name for area in system.areas if area.remote]:
+        findings.fault(system.name, f"it has remote areas ({listing(remote)})", "describe them")
+        findings.raise_faults()
     for name, mw in loads_mw.items():
         check_number("--load", mw, -math.inf, findings)
         if name not in names:
@@ -29,8 +32,6 @@ def solve_pool(
         findings.fault(
             "--load", f"there is no load for {listing(lacking)}", "give one for each area"
         )
-    if remote := [area.name for area in system.areas if area.remote]:
-        findings.fault(system.name, f"area {listing(remote)} is remote", "describe the whole pool")
     fleet = scope_of(system, objective, None).fleet
     return dispatch_pool(system, fleet, loads_mw, read_conditions(fleet, findings, **conditions))
 
@@ -83,6 +84,7 @@ def pool_json(pool: "PoolDispatch") -> dict[str, Any]:
         },
         "ties": {name: vars(tie) for name, tie in pool.ties.items()},
         "branch_prices": pool.branch_prices,
+        "overloads_mva": pool.overloads_mva,
         "saving_per_h": pool.saving_per_h,
     }
 
@@ -98,12 +100,13 @@ def print_pool(pool: "PoolDispatch") -> None:
             name, f"{tie.mw:z.2f}", figure(tie.limit_mw, "g"), figure(tie.congestion_price, ".3f")
         )
     for name, price in pool.branch_prices.items():
-        ties.add_row(name, "", "", f"{price:.3f}")
+        ties.add_row(name, "at its rating", "", f"{price:.3f}")
     for each in (areas, ties):
         if each.row_count:
             print()
             console().print(each)
-    saving = "cannot be given: alone, some area cannot meet its load"
+    by_cost = next(iter(pool.areas.values())).objective == "cost"
+    saving = "cannot be given: with or without trade, some load or rating cannot be met"
     if pool.saving_per_h is not None:
-        saving = f"is {pool.saving_per_h:z,.2f} per hour"
+        saving = f"is {pool.saving_per_h:z,.2f} {'per hour' if by_cost else 'MW of losses'}"
     print(f"\nThe saving over no trade {saving}.")

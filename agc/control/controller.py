@@ -64,10 +64,11 @@ class Controller:
         self._cut_off_s = 0.0 if delivered else self._cut_off_s + scan.elapsed_s
         if self._cut_off_s > LONG_HOLD_S:
             self.restart()
-        schedule_change_mw = self.schedule.advance(scan.elapsed_s) + aim.ramped_mw
+        schedule_change_mw = self.schedule.advance(scan.elapsed_s)
         roster = self._tracker.muster(scan)
         held = self._with_network(self._observe(scan, roster, aim), network)
-        self._regulator.feed_forward(roster.lost_mw)
+        # Even with no schedule to hold, an area must follow the ramps that its neighbours make.
+        self._regulator.feed_forward(roster.lost_mw + aim.ramped_mw)
         if self._area.mode is not Mode.FLAT_FREQUENCY:
             self._regulator.feed_forward(schedule_change_mw)
 
@@ -76,10 +77,9 @@ class Controller:
         # After a gap, plants still get no more than one cycle's ramp. Until the broker has the last
         # setpoints they get none, so that no plant ever sees a jump.
         step_s = min(scan.elapsed_s, self._system.cycle_s) if delivered else 0.0
-        ahead_mw = aim.ahead_mw * (self._area.mode is not Mode.FLAT_FREQUENCY)
         try:
             decision = self._move(
-                held, roster, step_s, self._losses_and_limits(scan, network), ahead_mw
+                held, roster, step_s, self._losses_and_limits(scan, network), aim.ahead_mw
             )
         except NoSolution as error:
             return self._hold(scan, held, str(error))

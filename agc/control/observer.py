@@ -12,7 +12,7 @@ from agc.control.scan import Alarm, Measures, Point, Scan, transfer_point
 from agc.model.arrays import Flags, Floats
 from agc.model.system import Mode, System
 
-_OVER = 1.05
+TIE_OVERLOAD = 1.05
 """A pool may schedule a tie to its limit, and regulation swings about that."""
 
 
@@ -74,7 +74,11 @@ class Observer:
 
     def overloads(self, scan: Scan) -> Iterator[Alarm]:
         for tie, limit_mw in zip(self._ties, self._limits_mw, strict=True):
-            if limit_mw and tie in scan.good and abs(scan.good[tie].value) > _OVER * limit_mw:
+            if (
+                limit_mw
+                and tie in scan.good
+                and abs(scan.good[tie].value) > TIE_OVERLOAD * limit_mw
+            ):
                 text = f"{tie} carries {abs(scan.good[tie].value) / limit_mw:.0%} of its limit"
                 yield Alarm("tie_overload", tie.name, text)
 

@@ -24,7 +24,8 @@ from agc.model.flow_limits import FlowLimits
 from agc.model.losses import LossSum
 from agc.model.system import System
 
-_LEAST_PRICE = 1e-5
+_LEAST_PRICE, _OVER_MVA = 1e-5, 1e-3
+_DEAREST = 10.0
 
 
 class Member(NamedTuple):
@@ -46,8 +47,19 @@ class Plan(NamedTuple):
     """Of each tie: what one more MW of its limit would save."""
     branch_prices: dict[str, float]
     """Likewise for the other branches that are at their ratings."""
-    strained: bool
-    """Whether some load, rating or reserve could not be met."""
+    overloads_mva: dict[str, float]
+    """Of branches that cannot be held to their ratings."""
+    dearest: float
+    """A price beyond this comes from a penalty of our own making."""
+
+    @property
+    def strained(self) -> bool:
+        return bool(self.overloads_mva) or any(self.shortfalls_mw.values())
+
+    def lambda_(self, area: str, offset: float) -> float | None:
+        price = self.prices[area]
+        spoilt = self.overloads_mva or (self.strained and abs(price) > self.dearest)
+        return None if spoilt else price - offset
 
 
 class Pool:
@@ -161,6 +173,9 @@ class Pool:
         congestion_prices = np.abs(worths[self._units :]) * free
         congestion_prices[congestion_prices < _LEAST_PRICE] = 0.0
         congestion_prices += [branch_prices.pop(tie.name, 0.0) for tie in self._system.ties]
+        excess_mw = (
+            flow_limits.slopes @ answer.mw - flow_limits.most_mw if flow_limits else np.empty(0)
+        )
         return Plan(
             mw,
             dict(zip(members, answer.prices.tolist(), strict=True)),
@@ -169,7 +184,12 @@ class Pool:
             worths,
             congestion_prices,
             branch_prices,
-            bool(shortfalls_mw.any() or (flow_limits and flow_limits.overload_mw(answer.mw))),
+            {
+                n: mw
+                for n, mw in zip(limit_names, excess_mw.tolist(), strict=True)
+                if mw > _OVER_MVA
+            },
+            _DEAREST * program.scale,
         )
 
     def _loops(

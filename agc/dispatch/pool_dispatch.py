@@ -1,5 +1,6 @@
 """One allocation of a pool, with everything that explains it."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -28,7 +29,7 @@ _SETTLED_MW = 1e-5
 class TieFlow:
     mw: float
     limit_mw: float | None
-    congestion_price: float
+    congestion_price: float | None
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,9 @@ class PoolDispatch:
     ties: Mapping[str, TieFlow]
     branch_prices: Mapping[str, float]
     """Of the other branches that are at their ratings."""
+    overloads_mva: Mapping[str, float]
     saving_per_h: float | None
-    """Over no trade; None if then some area could not meet its load."""
+    """Over no trade; None if with or without it some load or rating cannot be met."""
 
 
 def dispatch_pool(
@@ -47,20 +49,23 @@ def dispatch_pool(
 ) -> PoolDispatch:
     study = _Study(system, everyone, loads_mw, conditions)
     plan, members = study.solve(trade=True)
-    try:
-        alone, _ = study.solve(trade=False)
-    except NoSolution:
-        alone = None
     count, saving_per_h = len(system.units), None
-    if alone and not any([*alone.shortfalls_mw.values(), *plan.shortfalls_mw.values()]):
-        saving_per_h = everyone.cost(alone.mw[:count]) - everyone.cost(plan.mw[:count])
+    with contextlib.suppress(NoSolution):
+        alone, apart = study.solve(trade=False)
+        if not (alone.strained or plan.strained):
+            saving_per_h = everyone.cost(alone.mw[:count]) - everyone.cost(plan.mw[:count])
+        elif abs(np.sign(list(alone.shortfalls_mw.values())).sum()) == len(members):
+            plan, members = alone, apart  # None can help another, so each keeps its own trouble.
     flows = zip(system.ties, plan.mw[count:].tolist(), plan.congestion_prices.tolist(), strict=True)
-    ties = {tie.name: TieFlow(mw, tie.limit_mw, price) for tie, mw, price in flows}
+    ties = {
+        t.name: TieFlow(mw, t.limit_mw, None if plan.strained else price) for t, mw, price in flows
+    }
     return PoolDispatch(
         {area: study.describe(area, member.boundary, plan) for area, member in members.items()},
         {area: study.pool.export_mw(area, plan.mw) for area in members},
         ties,
-        plan.branch_prices,
+        {} if plan.strained else plan.branch_prices,
+        plan.overloads_mva,
         saving_per_h,
     )
 
@@ -71,6 +76,7 @@ class _Study:
     ) -> None:
         self._system, self.pool, self._offline = system, Pool(system), conditions.offline
         self.free = self.pool.ties_among(list(loads_mw))
+        self._everyone, self._conditions = everyone, conditions
         self._fleets: dict[str, Fleet] = {}
         self._problems: dict[str, Problem] = {}
         self._limits_mw: dict[str, tuple[Floats, Floats]] = {}
@@ -86,7 +92,8 @@ class _Study:
 
     def solve(self, *, trade: bool) -> tuple[Plan, dict[str, Member]]:
         """Curves that are not convex first give way to their envelopes, which settle the trade.
-        Each area then searches its own, and the pool is solved again near what they found.
+        The pool is then solved again near what each area's search of its own curves finds, and
+        near what a search of all the units as if on one bus does, and the better stands.
         """
         system = self._system
         members = {
@@ -100,11 +107,33 @@ class _Study:
         )
         if not any(fleet.sampled for fleet in self._fleets.values()):
             return plan, members
+        anchors_mw = [plan.mw.copy()]
         for area, member in members.items():
-            problem = self._own_problem(area, member.boundary, plan)
-            near = Neighbourhood(self._fleets[area], allocate(self._fleets[area], problem).mw)
-            members[area] = Member(near.segments, near.confined(member.problem), member.boundary)
-        return self._converged(members, plan.mw, trade), members
+            own_mw = allocate(self._fleets[area], self._own_problem(area, member.boundary, plan)).mw
+            anchors_mw[0][member.boundary.columns[: len(own_mw)]] = own_mw
+        count, (limits_mw, reach_mw, _) = len(system.units), self._conditions
+        if trade:
+            total_mw = float(plan.mw[:count].sum())
+            anchors_mw.append(
+                allocate(
+                    self._everyone, self._everyone.problem(total_mw, limits_mw, reach_mw=reach_mw)
+                ).mw
+            )
+        found = []
+        for anchor_mw in anchors_mw:
+            nearby = {}
+            for area, (_, problem, boundary) in members.items():
+                near = Neighbourhood(
+                    self._fleets[area], anchor_mw[boundary.columns[: len(problem.low_mw)]]
+                )
+                nearby[area] = Member(near.segments, near.confined(problem), boundary)
+            found.append((self._converged(nearby, plan.mw, trade), nearby))
+
+        def merit(each: tuple[Plan, dict[str, Member]]) -> tuple[float, float]:
+            short_mw = sum(map(abs, each[0].shortfalls_mw.values()))
+            return round(short_mw, 3), self._everyone.cost(each[0].mw[:count])
+
+        return min(found, key=merit)
 
     def describe(self, area: str, boundary: Boundary, plan: Plan) -> Dispatch:
         fleet, problem = self._fleets[area], self._own_problem(area, boundary, plan)
@@ -113,7 +142,9 @@ class _Study:
         allocation = Allocation(mw, price, short_mw, plan.reserve_prices.get(area, 0.0))
         result = describe(fleet, problem, allocation, self._limits_mw[area], self._offline)
         load_mw = self._problems[area].demand_mw
-        return replace(result, load_mw=load_mw, lambda_=None if short_mw else price, gap=None)
+        return replace(
+            result, load_mw=load_mw, lambda_=plan.lambda_(area, fleet.price_offset), gap=None
+        )
 
     def _converged(self, members: dict[str, Member], now_mw: Floats, trade: bool) -> Plan:
         """With a network, `members` are left with the boundaries of the last load flow."""

@@ -78,7 +78,7 @@ class Program:
         self._bends = self._slopes[1:] * np.arange(1, len(self._slopes))[:, None]
         self._curved = bool(self._slopes[2:].any())
         ends = [horner(self._slopes, mw) for mw in (self._start_mw, self._end_mw)]
-        self._scale = float(np.abs(ends).max(initial=0.0)) or 1.0
+        self.scale = float(np.abs(ends).max(initial=0.0)) or 1.0
         # In MW, PIQP needs hundreds of iterations on a large system.
         self._size_mw = 2 * float((self._high_mw - self._low_mw).max()) or 1.0
         self._limits = flow_limits or FlowLimits(np.empty((0, self._count)), np.empty(0))
@@ -107,7 +107,7 @@ class Program:
         for _ in range(_MOST_PROGRAMS):
             (bends, slopes), (sums, totals_mw) = self._objective(mw, prices), self._equalities(mw)
             result = _solved(bends * size_mw, slopes, sums, totals_mw / size_mw, *fixed)
-            last_mw, prices = mw, -self._scale * result.y[self._count :][: len(prices)]
+            last_mw, prices = mw, -self.scale * result.y[self._count :][: len(prices)]
             mw = np.clip(size_mw * result.x[: self._count], self._low_mw, self._high_mw)
             if once or smooth or self._is_settled(last_mw, mw):
                 break
@@ -115,14 +115,14 @@ class Program:
             raise NoSolution("the allocation did not settle; check the loss formula")
         for edge_mw in (self._low_mw, self._high_mw):  # An interior point never quite arrives.
             mw = np.where(np.abs(mw - edge_mw) < _EDGE_MW, edge_mw, mw)
-        duals = self._scale * np.where(result.z_u > 1e-7, result.z_u, 0.0)
+        duals = self.scale * np.where(result.z_u > 1e-7, result.z_u, 0.0)
         limit_prices, reserve_prices, _ = np.split(
             duals, np.cumsum([len(self._limits.most_mw), len(self._reserves)])
         )
         breaches_mw = size_mw * result.x[self._first_breach :][: 2 * len(prices)]
         shortfalls_mw, worths = (
             breaches_mw[::2] - breaches_mw[1::2],
-            self._scale * result.y[: self._count],
+            self.scale * result.y[: self._count],
         )
         shortfalls_mw[np.abs(shortfalls_mw) < _SHORT_MW] = 0.0
         return Answer(mw, prices, limit_prices, reserve_prices, shortfalls_mw, worths)
@@ -149,7 +149,7 @@ class Program:
         opening = horner(self._slopes, levels_mw) - bend * (levels_mw - self._start_mw)
         terms, pull = _Terms(), np.zeros(self._count)
         fills = self._count + np.arange(len(bend))
-        terms.add(fills, fills, bend / self._scale)
+        terms.add(fills, fills, bend / self.scale)
         priced = [
             (b.losses, price) for b, price in zip(self._balances, prices, strict=True) if b.losses
         ]
@@ -158,12 +158,12 @@ class Program:
             if not all(losses.is_convex for losses, _ in priced):
                 bends, axes = np.linalg.eigh(hessian)
                 hessian = (axes * np.maximum(bends, 0.0)) @ axes.T
-            terms.add_block(0, np.triu(hessian) / self._scale)
+            terms.add_block(0, np.triu(hessian) / self.scale)
             pull -= hessian @ mw
         if self._extras.pull:
-            terms.add_block(0, np.triu(self._extras.pull[0]) / self._scale)
+            terms.add_block(0, np.triu(self._extras.pull[0]) / self.scale)
             pull += self._extras.pull[1]
-        linear = np.concatenate([pull / self._scale, opening / self._scale, self._prices])
+        linear = np.concatenate([pull / self.scale, opening / self.scale, self._prices])
         return terms.matrix(self._size, self._size), linear
 
     def _equalities(self, mw: Floats) -> tuple[sparse.csc_matrix, Floats]:

@@ -1,5 +1,6 @@
 """The `[[area]]` and `[[tie]]` tables of a system file."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from agc.errors import Findings, listing
@@ -118,3 +119,15 @@ def interchange_notes(system: System) -> Iterator[str]:
         yield f"no x_pu for {listing(guessed)}: assuming that flows divide as the ties' limits do"
     if system.economic and not any(system.neighbours_of(area.name) for area in system.areas):
         yield "no tie joins two areas, so there is no economic interchange"
+    limits_mw = {
+        area.name: sum(tie.limit_mw or math.inf for tie in system.ties_of(area.name))
+        for area in system.areas
+        if not area.remote
+    }
+    if large := [
+        each.name
+        for each in system.transactions
+        if abs(each.mw)
+        > min(limits_mw.get(end, math.inf) for end in (each.from_area, each.to_area))
+    ]:
+        yield f"these transactions are more than an area's ties can carry: {listing(large)}"

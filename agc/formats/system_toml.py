@@ -145,5 +145,6 @@ def _check_whole(system: System, top: Table) -> None:
         top.fault("area", "every area is remote", "describe the one that this daemon controls")
     for transaction in system.transactions:
         if not system.are_tied(transaction.from_area, transaction.to_area):
-            cause = f"no ties lead from {transaction.from_area} to {transaction.to_area}"
+            way = f"from {transaction.from_area} to {transaction.to_area}"
+            cause = f'no ties lead {way}, for the transaction "{transaction.name}"'
             top.fault("transactions", cause, "add a [[tie]], or correct the transaction")

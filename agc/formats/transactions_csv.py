@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from pathlib import Path
 
-from agc.errors import Fault, Findings, InputError, listing, suggest
+from agc.errors import Fault, Findings, InputError, listing, nearest, suggest
 from agc.formats.csv_table import CsvTable, Row
 from agc.formats.timestamps import NoOffset, unix_seconds
 from agc.model.interchange import DEFAULT_RAMP_S, Transaction
@@ -30,6 +30,9 @@ def read_transactions(
         cell for at, cell in enumerate(table.header) if cell and at not in columns.values()
     ]:
         findings.note(f"{path.name}: ignoring the column {listing(others)}")
+        for cell in others:
+            if nearest(cell, {"ramp_s"} - columns.keys()):  # To ignore it would change the ramps.
+                findings.fault(table.place, f'unknown column "{cell}"', 'did you mean "ramp_s"?')
     known = {name.casefold(): name for name in [*areas, OUTSIDE]} | {name: name for name in areas}
 
     def area(row: Row, key: str) -> str:

@@ -45,7 +45,9 @@ def load_inputs(
     with findings.gathering():
         system = with_interchange(load_system(path), interchange)
         if remote := [area.name for area in system.areas if area.remote]:
-            findings.fault(path, f"area {listing(remote)} is remote", "describe it, to simulate it")
+            findings.fault(
+                path, f"it has remote areas ({listing(remote)})", "describe the whole pool"
+            )
         scenario = load_scenario(scenario_path, system)
     findings.raise_faults()
     return system, scenario

@@ -58,7 +58,7 @@ def study(
 
     announce(recording.remarks())
     scores = {area.name: recording.score(index) for index, area in enumerate(system.areas)}
-    branches = recording.branches.scores(system.cycle_s) if recording.branches else {}
+    branches = recording.branches.scores()
     if as_json:
         areas = {name: vars(score) for name, score in scores.items()}
         print_json(

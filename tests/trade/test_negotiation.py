@@ -42,7 +42,7 @@ def test_whatever_happens_to_messages_two_areas_differ_by_no_more_than_the_docs_
             if ts - heard[index].ts <= 10:
                 side.propose(heard[index], ts, wanted_mw, (9, 9))
             note = Note(ts, None, RATE_MW_PER_S, side.agreed, side.offer)
-            if ts < 4500 and rng.random() >= loss[index]:
+            if ts < 3600 and rng.random() >= loss[index]:
                 in_transit += [
                     (ts + 2 * int(late), 1 - index, note)
                     for late in rng.choice([1, 1, 1, 2, 4, 30], 2)
@@ -58,7 +58,7 @@ def test_whatever_happens_to_messages_two_areas_differ_by_no_more_than_the_docs_
 @pytest.mark.parametrize(
     "change",
     [
-        {"to_mw": 11.0},
+        {"to_mw": 31.0},
         {"from_mw": 3.0},
         {"start_ts": 2.0},
         {"start_ts": 99.0},
@@ -70,7 +70,7 @@ def test_whatever_happens_to_messages_two_areas_differ_by_no_more_than_the_docs_
 def test_an_offer_that_is_too_fast_too_soon_or_endless_is_not_accepted(system_from, change):
     treaty, offer = (
         Treaty(system_from(pool_text(RADIAL)), "b", "a", 0.5, 500),
-        Agreement(10, 0, 10, 20, 120, 0.5),
+        Agreement(10, 0, 10, 20, 120, 0.25),
     )
     treaty.hear(Note(-2, offer=replace(offer, **change)), 0)
     assert treaty.agreed == ()
@@ -94,9 +94,9 @@ def test_when_the_link_is_cut_both_ramp_back_alike_and_later_trade_again(loop):
     run.delays = lambda _: []
     assert alarms(run.until(420)["a"]) == {("neighbour_silent", "b")}
     assert alarms(run.until(560)["b"]) == {("neighbour_silent", "a"), ("agreement_expired", "a")}
-    assert run.until(700)["a"].economy_mw == 0
+    assert run.until(800)["a"].economy_mw == 0
     run.delays = lambda _: [0]
-    assert run.until(1100)["a"].economy_mw > 55
+    assert run.until(1200)["a"].economy_mw > 55
     assert not alarms(run.now["a"])
     assert abs(run.schedule_sums_mw()).max() < 1e-9
 
@@ -114,6 +114,9 @@ def test_a_restarted_daemon_takes_up_what_was_agreed_with_no_bump(loop, killed):
     run.until(400)
     assert abs(run.schedule_sums_mw()).max() < 1e-9
     assert abs(run.trace("c", "frequency_hz") - 60).max() < 0.03
+    assert {code for cycle in run.history for d in cycle.values() for code, _ in alarms(d)} <= {
+        "neighbour_silent"
+    }
 
 
 def test_a_transaction_with_another_daemon_s_area_starts_and_stops_on_both_sides(loop):
@@ -179,3 +182,17 @@ def test_an_area_needs_and_tells_nothing_of_units(loop, system_from):
 def test_a_malformed_note_is_refused(payload):
     with pytest.raises(BadPayload):
         decode_note(payload)
+
+
+@pytest.mark.parametrize("fault", ["schedule", "transaction"])
+def test_system_files_that_disagree_are_alarmed(loop, system_from, write, fault):
+    text = pool_text(RADIAL).replace("economic", "economic" if fault == "schedule" else "scheduled")
+    write("from,to,mw,start,end\na,b,40,2026-06-21T12:00Z,2026-06-21T14:00Z", "own.csv")
+    other = {
+        "schedule": text.replace('name = "b"\n', 'name = "b"\nscheduled_interchange_mw = -40\n'),
+        "transaction": 'transactions = "own.csv"\n' + text,
+    }
+    run = loop(text, per_area=True)
+    run.simulation.system = system_from(other[fault])
+    run.restart("b")
+    assert "schedules_unbalanced" in dict(alarms(run.until(200)["a"]))

@@ -7,7 +7,7 @@ import pytest
 from agc.formats.load import load_network
 from agc.network.flow import load_flow
 from agc.network.opf import optimal_flow, with_voltages_held
-from benchmarks.data import RTS_GMLC
+from benchmarks.data import MATPOWER_CASES, RTS_GMLC
 from tests.support.cases import TWO_AREAS, answer, column
 from tests.support.pools import LOADS_MW, LOOP, RADIAL, Physics, areas_of, pool_text
 from tests.support.processes import call
@@ -69,6 +69,35 @@ def test_a_tie_s_limit_holds_even_if_load_goes_short(write):
     assert abs(body["ties"]["ab"]["mw"]) <= 10
     assert sum(column(body["units"], "mw")) + body["shortfall_mw"] == pytest.approx(1400)
     assert "short of the load of b" in result.stderr
+
+
+def test_penalties_are_not_shown_as_prices_and_each_surplus_stays_where_it_is(write):
+    body = json.loads(
+        call(
+            "dispatch", write(pool_text(LOOP)), *loads("abc", dict.fromkeys("abc", 10)), "--json"
+        ).stdout
+    )
+    assert column(body["areas"], "export_mw") == pytest.approx([0, 0, 0], abs=1e-6)
+    assert {*column(body["areas"], "lambda"), *column(body["ties"], "congestion_price")} == {None}
+
+
+def test_a_rating_that_cannot_be_held_is_named():
+    result = answer(
+        "dispatch", MATPOWER_CASES / "case30.m", *loads("123", {"1": 84.5, "2": 56.2, "3": 48.5})
+    )
+    assert (list(result["overloads_mva"]), result["saving_per_h"]) == (["6-8"], None)
+    assert "no dispatch holds branch 6-8" in result["notes"]
+
+
+def test_a_trade_is_found_that_zones_in_both_areas_leave_open(write):
+    text = pool_text(RADIAL, lossy=False)
+    for name, zone in (("a0", "[[60, 390]]"), ("b0", "[[55, 345]]")):
+        text = text.replace(f'name = "{name}"', f'name = "{name}"\nforbidden_zones_mw = {zone}')
+    options = [write(text), "--offline", "a1", "--offline", "b1"]
+    result = answer("dispatch", *options, *loads("ab", {"a": 100, "b": 305}))
+    assert result["cost_per_h"] == pytest.approx(
+        answer("dispatch", *options, "--load", 405)["cost_per_h"]
+    )
 
 
 def test_each_area_keeps_its_own_reserve_and_offline_units_stay_off(write):

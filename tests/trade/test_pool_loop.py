@@ -85,3 +85,31 @@ def test_opposite_errors_are_netted_within_spare_capacity(loop, per_area):
     assert netted(100, 40) > 19
     assert netted(100, 8) == pytest.approx(8, abs=0.3)
     assert 8 < netted(12, 40) < 12.1
+
+
+@either
+def test_a_flat_frequency_area_follows_the_pool_s_ramp(loop, per_area):
+    run = loop(
+        pool_text(RADIAL).replace('name = "a"\n', 'name = "a"\nmode = "flat_frequency"\n'),
+        per_area=per_area,
+    )
+    assert run.until(300)["a"].net_interchange_mw > 70
+    assert abs(run.trace("a", "frequency_hz") - 60).max() < 0.02
+
+
+@either
+def test_an_area_that_loses_its_plant_soon_stops_exporting(loop, per_area):
+    run = loop(pool_text(RADIAL, 100), event(400, "unit_trip", 'unit = "a0"'), per_area)
+    assert run.until(398)["a"].scheduled_interchange_mw > 95
+    assert run.until(660)["a"].scheduled_interchange_mw < 5
+
+
+@either
+def test_losing_one_end_of_a_chain_does_not_overload_the_other(loop, per_area):
+    chain = [("b", "c", 0.05, 0.01), ("a", "b", 0.1, 0.02)]
+    run = loop(pool_text(chain, 15), event(400, "tie_trip", 'tie = "ab"'), per_area)
+    assert (
+        max(run.until(s) and abs(run.plant.tie_flows_mw()[0]) for s in range(760, 1000, 2))
+        < 15 * 1.05
+    )
+    assert abs(run.now["a"].scheduled_interchange_mw) < 0.1

@@ -94,6 +94,13 @@ def test_bad_settings_are_refused(system_from, top, words):
         system_from(scheduled(top))
 
 
+def test_a_misspelt_ramp_column_is_refused_and_an_oversized_transaction_announced(with_csv):
+    rows = HEADER + "x,a,b,5000,2027-01-01T00:00Z,2027-01-02T00:00Z,300"
+    assert any("ties can carry: x" in note for note in with_csv(rows).notes)
+    with pytest.raises(InputError, match='did you mean "ramp_s"'):
+        with_csv(rows.replace("ramp_s", "Ramp S"))
+
+
 def test_a_cancelled_transaction_ramps_out_from_where_it_is(loop):
     run = loop(scheduled())
     run.until(0)

@@ -23,6 +23,8 @@ _WEIGHT = 0.5
 """Times the area's typical price over its range, for each of its ties."""
 _DEAREST = 20.0
 """Times the typical price. While an area is short, prices would otherwise climb for ever."""
+_TOLERATED = 0.1
+"""Of the bias. Errors on ties that are not negotiated look like an imbalance too."""
 
 
 class Bidder:
@@ -47,7 +49,10 @@ class Bidder:
         self._heard = np.full((len(self._ties), 4), np.nan)
         """For each tie, a running mean of the neighbour's flow, price, angle and angle's price."""
         self.plan: Plan | None = None
-        self._legs = Legs(self._weight)
+        self._legs, self._cycle_s = Legs(self._weight), system.cycle_s
+        self._tolerated_mw = -_TOLERATED * system.area(area).bias_mw_per_tenth_hz
+        self.unbalanced_s = 0.0
+        """How long the pool's fixed schedules have seemed not to sum to zero."""
 
     def hear(self, other: str, bidding: Bidding | None) -> None:
         for row, tie in enumerate(self._ties):
@@ -77,9 +82,12 @@ class Bidder:
                 active[other] = partners[other]
             else:
                 fixed_mw -= bid.mw
-        fixed_mw += sum(mw for other, mw in economy_mw.items() if other not in active)
+        # An agreement across an open boundary is on its way to nothing.
+        fixed_mw += sum(mw for o, mw in economy_mw.items() if o not in active and by_neighbour[o])
         rates = self._outlook.rates_mw_per_s(self._area, plan.mw)
         biddings = self._legs.biddings(by_neighbour, active, economy_mw, fixed_mw, rates)
+        unbalanced = abs(self._legs.drift_mw) > self._tolerated_mw
+        self.unbalanced_s = (self.unbalanced_s + self._cycle_s) * unbalanced
         return biddings, self._figures(plan, bids, partners)
 
     def _solve(self, talking: Flags, weights: Floats) -> tuple[Plan, dict[str, Bid]]:
@@ -116,15 +124,19 @@ class Bidder:
     def _figures(
         self, plan: Plan, bids: Mapping[str, Bid], partners: Mapping[str, Bidding]
     ) -> PoolFigures:
-        area, short = self._area, plan.shortfalls_mw[self._area]
+        area = self._area
         theirs = {n: b.congestion_price for each in partners.values() for n, b in each.ties.items()}
         sent = {tie.name: bids[tie.name] for tie in self._ties if tie.from_area == area}
         return PoolFigures(
-            None if short else plan.prices[area] - self._outlook.fleet(area).price_offset,
+            plan.lambda_(area, self._outlook.fleet(area).price_offset),
             sum(bid.mw for bid in bids.values()),
             {name: bid.mw for name, bid in sent.items()},
             # Both sides hold a tie to its limit, and each bears a part of its price.
-            {name: bid.congestion_price + theirs.get(name, 0.0) for name, bid in sent.items()},
+            {
+                n: bid.congestion_price + theirs.get(n, 0.0)
+                for n, bid in sent.items()
+                if not plan.strained
+            },
             None,
         )
 

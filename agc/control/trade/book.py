@@ -35,6 +35,9 @@ class Book:
             self._sift(ts)
         return sum((each.export_mw(area, ts) for each in self._near), 0.0)
 
+    def sold_mw(self, area: str, other: str, ts: float) -> float:
+        return sum((each.export_mw(area, ts) for each in _between(area, other, self._near)), 0.0)
+
     def add(self, area: str, order: AddTransaction, now_ts: float) -> None:
         ends, names = (
             (order.from_area, order.to_area),
@@ -102,7 +105,7 @@ class Book:
 
     def counterparts(self, area: str) -> set[str]:
         """The other daemons' areas that have to hear of something."""
-        listed = [*self._revised, *(each for each, _ in self._offered.values())]
+        listed = [*self._near, *self._revised, *(each for each, _ in self._offered.values())]
         pairs = ({each.from_area, each.to_area} for each in listed)
         return {other for pair in pairs if area in pair for other in pair - self._ours}
 

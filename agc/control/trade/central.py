@@ -67,12 +67,10 @@ class CentralPool:
                 if tie.from_area == area
             }
             figures[area] = PoolFigures(
-                None
-                if plan.shortfalls_mw[area]
-                else plan.prices[area] - outlook.fleet(area).price_offset,
+                plan.lambda_(area, outlook.fleet(area).price_offset),
                 outlook.pool.export_mw(area, plan.mw),
                 {name: float(plan.mw[count + index]) for name, index in own.items()},
-                {name: float(plan.congestion_prices[index]) for name, index in own.items()},
+                {n: float(plan.congestion_prices[i]) for n, i in own.items() if not plan.strained},
                 self._saving_per_h,
             )
         return figures
@@ -104,6 +102,6 @@ class CentralPool:
             alone = outlook.pool.solve(outlook.members, outlook.now_mw, free, trade=False)
         except NoSolution:
             return None
-        if any([*alone.shortfalls_mw.values(), *plan.shortfalls_mw.values()]):
+        if alone.strained or plan.strained:
             return None
         return outlook.cost_per_h(alone.mw) - outlook.cost_per_h(plan.mw)

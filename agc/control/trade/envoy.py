@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from agc.control.trade.outlook import Outlook
 
 _WAITING = 8
+_MISMATCH_MW = 0.01
 _NETTING_CYCLES = 2.5
 """An offer to net counts for this long."""
 
@@ -30,6 +31,7 @@ class Envoy:
         self._neighbours = system.neighbours_of(area)
         self._post: dict[tuple[str, str], deque[Note]] = {}
         self._latest: dict[str, Note] = {}
+        self._heard_since_ts: dict[str, float] = {}
         self._biddings: dict[str, Bidding] = {}
         self._first_ts: float | None = None
         self.netting = Netting(system, area) if system.area(area).netting_mw else None
@@ -38,7 +40,7 @@ class Envoy:
             from agc.control.trade.bidder import Bidder  # Loads SciPy, which is slow to import.
 
             self.bidder = Bidder(system, area, outlook)
-            self._fastest_mw_per_s = outlook.fastest_mw_per_s(area) / len(self._neighbours) or 1e-6
+            self._fastest_mw_per_s = outlook.fastest_mw_per_s(area) or 1e-6
             # Power may pass through, so the area's own size is no bound where ties have limits.
             own_mw = sum(unit.rating_mw for unit in system.units_in(area))
             most_mw = own_mw + sum(tie.limit_mw or own_mw for tie in system.ties_of(area))
@@ -67,6 +69,8 @@ class Envoy:
                     now_ts,
                 )
             elif sender not in self._latest or note.ts > self._latest[sender].ts:
+                if sender not in self._fresh(now_ts):
+                    self._heard_since_ts[sender] = now_ts
                 self._latest[sender] = note
                 self._take(sender, note, now_ts)
                 if self.bidder:
@@ -105,15 +109,19 @@ class Envoy:
                 *self._book.shared(self._area, other, now_ts),
                 netting.imbalance_mw if netting else 0.0,
                 netting.offers_mw.get(other, 0.0) if netting else 0.0,
+                self._book.sold_mw(self._area, other, now_ts),
             )
         return notes
 
     def alarms(self, now_ts: float) -> Iterator[Alarm]:
         fresh = self._fresh(now_ts)
         waited = self._first_ts is not None and now_ts - self._first_ts > self._patience_s()
+        yield from self._mismatches(now_ts)
         for other, treaty in self._treaties.items():
             if other not in fresh and waited:
-                yield Alarm("neighbour_silent", other, f"the daemon of {other} is silent")
+                yield Alarm(
+                    "neighbour_silent", other, f"the daemon of {other} is silent, or does not trade"
+                )
             elif other in fresh and not fresh[other].fastest_mw_per_s:
                 yield Alarm("neighbour_silent", other, f"the daemon of {other} does not trade")
             if treaty.has_lapsed(now_ts):
@@ -122,10 +130,23 @@ class Envoy:
             elif (
                 other in fresh
                 and fresh[other].fastest_mw_per_s
-                and treaty.is_overdue(now_ts, self._first_ts or 0.0)
+                and treaty.is_overdue(now_ts, self._heard_since_ts[other])
             ):
                 text = f"no agreement is reached with {other}: compare clocks and system files"
                 yield Alarm("agreement_overdue", other, text)
+
+    def _mismatches(self, now_ts: float) -> Iterator[Alarm]:
+        """Two system files that disagree. Nothing here can tell which is right."""
+        for other, note in self._latest.items():
+            apart_mw = note.transactions_mw + self._book.sold_mw(self._area, other, note.ts)
+            if now_ts - note.ts <= self._patience_s() and abs(apart_mw) > _MISMATCH_MW:
+                text = (
+                    f"{other} counts transactions with this area {abs(apart_mw):.4g} MW differently"
+                )
+                yield Alarm("schedules_unbalanced", other, text)
+        if self.bidder and self.bidder.unbalanced_s > life_s(self._system):
+            text = "the pool's fixed schedules do not sum to zero: compare the system files"
+            yield Alarm("schedules_unbalanced", self._area, text)
 
     def _take(self, other: str, note: Note, now_ts: float) -> None:
         self._book.hear(self._area, other, note, now_ts)
@@ -138,8 +159,10 @@ class Envoy:
         if not (ours and theirs):
             treaty.propose(note, now_ts, now_mw, (0.0, 0.0))
             return
-        shared = ours.ties.keys() & theirs.ties.keys()
-        fixed_mw = (ours.potential_mw - theirs.potential_mw) * bool(shared)
+        if not (shared := ours.ties.keys() & theirs.ties.keys()):  # The boundary is open.
+            treaty.propose(note, now_ts, 0.0, (math.inf, math.inf))
+            return
+        fixed_mw = ours.potential_mw - theirs.potential_mw
         own_mw = math.fsum(ours.ties[tie].mw for tie in shared) - fixed_mw
         their_mw = -math.fsum(theirs.ties[tie].mw for tie in shared) - fixed_mw
         gap_mw = sorted([now_mw, own_mw, their_mw])[1] - now_mw

@@ -12,12 +12,14 @@ class Legs:
     """A fixed schedule is a net figure, but an agreement is between two areas and counts on top of
     it. So the fixed schedules are taken to flow between neighbours as the difference of two
     potentials, which Jacobi's iteration finds. If they do not sum to zero, all potentials drift
-    together, which does no harm.
+    together, which shows the fault and does no other harm.
     """
 
     def __init__(self, weight: float) -> None:
         self._weight = weight
         self._potential_mw: float | None = None
+        self.drift_mw = 0.0
+        """The part of the fixed schedule that the potentials fail to place."""
 
     def biddings(
         self,
@@ -31,6 +33,7 @@ class Legs:
         around_mw = [partner.potential_mw for partner in partners.values()]
         own_mw = (fixed_mw + math.fsum(around_mw)) / len(around_mw) if around_mw else 0.0
         if self._potential_mw is not None:
+            self.drift_mw = (own_mw - self._potential_mw) * len(around_mw)
             own_mw += (1 - _RELAXATION) * (self._potential_mw - own_mw)
         self._potential_mw = own_mw
 

@@ -60,7 +60,7 @@ class Note:
     ts: float
     bidding: Bidding | None = None
     fastest_mw_per_s: float = 0.0
-    """The most that the sender lets this interchange ramp; 0 if it does not trade."""
+    """How fast the sender can ramp for trade; 0 if it does not trade."""
     agreed: tuple[Agreement, ...] = ()
     offer: Agreement | None = None
     transactions: tuple[Transaction, ...] = ()
@@ -69,3 +69,5 @@ class Note:
     imbalance_mw: float = 0.0
     netting_mw: float = 0.0
     """The part of the imbalance that is offered to this neighbour."""
+    transactions_mw: float = 0.0
+    """All of them with this neighbour, those from a file too, so that a mismatch shows."""

@@ -13,6 +13,7 @@ from agc.dispatch.pool import Member, Pool
 from agc.model.arrays import Floats
 from agc.model.boundary import one_bus
 from agc.model.system import Kind, System
+from agc.model.zones import stretch_around_mw, zone_at
 from agc.network.area_models import AIM
 from agc.network.boundaries import Boundaries
 
@@ -82,6 +83,14 @@ class Outlook:
             # A unit that is starting up is counted on only for what it will soon give.
             soon_mw = standing.outputs_mw + TRADE_S * area.ramps_mw_per_s
             low_mw, high_mw = np.where(soon_mw < low_mw, standing.outputs_mw, [low_mw, high_mw])
+            for unit in (curve.owner for curve in area.fleet.sampled if curve.zones):
+                # Whether to cross a zone is for the area to decide, so none is asked of it.
+                zones, mw = area.fleet.units[unit].forbidden_zones_mw, standing.outputs_mw[unit]
+                edge_mw = (
+                    min(zone, key=lambda at: abs(at - mw)) if (zone := zone_at(zones, mw)) else mw
+                )
+                stretch_mw = stretch_around_mw(zones, edge_mw)
+                low_mw[unit], high_mw[unit] = np.clip(stretch_mw, low_mw[unit], high_mw[unit])
             load_mw = self.pool.load_mw(name, area.boundary, self.now_mw)
             problem = area.fleet.problem(
                 load_mw, (low_mw, high_mw), None, system.area(name).spinning_reserve_mw
@@ -114,9 +123,9 @@ class Outlook:
 
         def rate(way: int) -> float:
             # No unit need move for a schedule to go where the flow already is.
-            free = max(way * standing.off_schedule_mw, 0.0) / TRADE_S
+            free = max(way * standing.off_schedule_mw, 0.0) / _SMOOTHING_S
             moving = float(np.clip(way * moves_mw_per_s, 0.0, ramps).sum())
-            return min(max(moving + free, _LEAST_SHARE * fastest), fastest)
+            return min(max(moving, _LEAST_SHARE * fastest), fastest) + free
 
         lower, rise = rate(-1), rate(1)
         large_mw = -self._system.area(name).bias_mw_per_tenth_hz

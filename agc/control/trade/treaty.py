@@ -13,6 +13,8 @@ from agc.model.system import System
 
 PERIOD_CYCLES = 10
 LEAST_LIFE_S = 120.0
+_URGENT, _FALLBACK = 3.0, 0.5
+"""Times the usual top rate: after a trip, when the flow has already gone, and after expiry."""
 _ANSWER_CYCLES = 2
 _ROUNDING = 1e-6
 
@@ -80,12 +82,16 @@ class Treaty:
         if self.agreed and start_ts < self.agreed[-1].start_ts + span_s - system.cycle_s / 2:
             return
         fastest = min(self._fastest_mw_per_s, note.fastest_mw_per_s)
-        lower_mw, raise_mw = (span_s * min(max(rate, 0.0), fastest) for rate in rates_mw_per_s)
+        lower_mw, raise_mw = (
+            span_s * min(max(rate, 0.0), _URGENT * fastest) for rate in rates_mw_per_s
+        )
         from_mw = self.export_mw(start_ts)
         to_mw = min(
             max(wanted_mw, from_mw - lower_mw, -self._most_mw), from_mw + raise_mw, self._most_mw
         )
-        self.offer = Agreement(start_ts, from_mw, to_mw, span_s, start_ts + life_s(system), fastest)
+        self.offer = Agreement(
+            start_ts, from_mw, to_mw, span_s, start_ts + life_s(system), _FALLBACK * fastest
+        )
 
     def _adopt(self, agreement: Agreement) -> None:
         if agreement.start_ts > (self.agreed[-1].start_ts if self.agreed else -math.inf):
@@ -100,7 +106,7 @@ class Treaty:
             agreement.start_ts <= now_ts + lead_s(self._system) + MAX_SKEW_S
             and 0 < agreement.ramp_s <= agreement.expires_ts - agreement.start_ts
             and agreement.expires_ts - agreement.start_ts <= life_s(self._system) + 1
-            and abs(agreement.to_mw - agreement.from_mw) <= fastest * agreement.ramp_s
-            and 0 < agreement.fallback_mw_per_s <= fastest
+            and abs(agreement.to_mw - agreement.from_mw) <= _URGENT * fastest * agreement.ramp_s
+            and 0 < agreement.fallback_mw_per_s <= _FALLBACK * fastest
             and max(abs(agreement.from_mw), abs(agreement.to_mw)) <= self._most_mw
         )
