@@ -113,7 +113,7 @@ def warm_ms(steps: dict[str, Step], buses: int) -> tuple[dict[str, float], float
 def cold_ms(network, tables) -> tuple[float, float]:
     """From the case in memory: admittances, ordering, factors and iteration."""
     times = {name: [] for name in ("agc", *ALGORITHMS)}
-    for _ in range(7):
+    for _ in range(25):
         for name in times:
             grid = name != "agc" and _lightsim_grid(tables, name)
             began_s = time.perf_counter()

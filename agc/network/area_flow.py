@@ -14,7 +14,7 @@ from agc.model.arrays import Flags, Floats, Indices, Phasors
 from agc.model.network import Network
 from agc.model.system import Tie
 from agc.network.circuit import Circuit, sum_at
-from agc.network.equations import Equations, Meters, Roles, State
+from agc.network.equations import Equations, Meters, Roles, State, slack_shares
 from agc.network.newton import Newton
 from agc.network.sensitivity import Sensitivity
 from agc.network.starts import case_start, holding, linear_start
@@ -167,11 +167,8 @@ class AreaFlow:
         sizes = np.where(whole[zone] > 0, sizes * (unmetered | ~enough[zone]), 1.0)
         slack_of = np.full(len(whole), -1)
         slack_of[self._slacks] = np.arange(len(self._slacks))
-        buses = np.flatnonzero((slack_of[zone] >= 0) & (sizes != 0))
-        shares = -sizes[buses] / sum_at(zone, sizes, len(whole)).real[zone[buses]]
-        return sparse.csr_array(
-            (shares, (buses, slack_of[zone[buses]])), (len(zone), len(self._slacks))
-        )
+        shares = -sizes / sum_at(zone, sizes, len(whole)).real[zone] * (slack_of[zone] >= 0)
+        return slack_shares(shares, slack_of[zone], len(self._slacks))
 
 
 def tie_ends(network: Network, ties: Sequence[Tie]) -> Meters:

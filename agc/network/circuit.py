@@ -100,7 +100,7 @@ class Circuit:
         ends = np.flatnonzero(np.tile(self.carrying, 2))
         places = np.concatenate([buses, self.near[ends]]), np.concatenate([buses, self.far[ends]])
         values = np.concatenate([diagonal, self.mutual[ends]])
-        return sparse.csr_array((values, places), (self.size, self.size))
+        return sparse.csr_array((values, np.array(places, dtype=np.intc)), (self.size, self.size))
 
 
 def sum_at(places: Indices, values: Phasors, size: int) -> Phasors:

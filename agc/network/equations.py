@@ -190,6 +190,14 @@ class Equations:
         )
 
 
+def slack_shares(shares: Floats | Phasors, slack_at: Indices, slacks: int) -> sparse.csr_array:
+    """For `Roles`, from each bus's share and the one slack that it is a share of."""
+    has = shares != 0
+    return sparse.csr_array(
+        (shares[has], slack_at[has], np.append(0, has.cumsum())), (len(has), slacks)
+    )
+
+
 def _numbering(places: Indices, buses: int) -> Indices:
     numbers = np.full(2 * buses, -1)
     numbers[places] = np.arange(len(places))
@@ -200,8 +208,9 @@ def _sparse_order(admittance: sparse.csr_array) -> Indices:
     """Buses by minimum degree. SciPy gives that order only with a factorisation, so it is
     asked for one that drops everything.
     """
-    counts = np.diff(admittance.indptr)
-    diagonal = np.repeat(np.arange(len(counts)), counts) == admittance.indices
-    values = np.where(diagonal, counts.max() + 1.0, -1.0)
-    pattern = sparse.csc_array((values, admittance.indices, admittance.indptr), admittance.shape)
+    rows = np.repeat(np.arange(admittance.shape[0]), np.diff(admittance.indptr))
+    half = admittance.indices <= rows  # The order is that of A + A', so half of Y-bus is enough.
+    starts = np.append(0, half.cumsum())[admittance.indptr].astype(np.intc)
+    values = np.where(admittance.indices == rows, 1e6, -1.0)[half]
+    pattern = sparse.csc_array((values, admittance.indices[half], starts), admittance.shape)
     return np.argsort(spilu(pattern, 1.0, 1, "basic", "MMD_AT_PLUS_A", 0.0, **_SUPERLU).perm_c)

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from agc.errors import NoSolution, listing
 from agc.model.arrays import Flags, Floats, Indices, Phasors
 from agc.model.network import Network
 from agc.network.circuit import Circuit
-from agc.network.equations import Equations, Roles, State
+from agc.network.equations import Equations, Roles, State, slack_shares
 from agc.network.newton import Newton
 from agc.network.starts import case_start, holding, linear_start
 from agc.network.zbus import CurrentInjection
@@ -73,10 +72,8 @@ def load_flow(
     circuit, generators = Circuit(network), network.generators
     if not circuit.live.any():
         raise NoSolution("no generator is in service, so every bus is dead")
-    references, shares, slack_of = _slack(circuit, distributed_slack)
-    takes = np.flatnonzero(shares)
-    places = generators.bus[takes], slack_of[takes]
-    by_bus = sparse.csr_array((shares[takes], places), (circuit.size, len(references)))
+    references, shares, slack_at = _slack(circuit, distributed_slack)
+    by_bus = slack_shares(network.by_bus(shares), slack_at, len(references))
     regulating = circuit.generating & network.buses.regulated
     regulating[references] = True
     limits = _ReactiveLimits(circuit, regulating, references)
@@ -102,25 +99,27 @@ def load_flow(
             raise NoSolution(failure)
         steps += solver.steps
         if not (q_limits and limits.update(state, setpoints_pu)):
-            return Flow(equations, state, steps, shares, slack_of, limits.side)
+            return Flow(equations, state, steps, shares, slack_at[generators.bus], limits.side)
     raise NoSolution(f"buses kept meeting and leaving their reactive limits{limits.remark()}")
 
 
 def _slack(circuit: Circuit, distributed: bool) -> tuple[Indices, Floats, Indices]:
-    """The reference buses, each generator's share of a slack, and which slack that is."""
+    """The reference buses, each generator's share of its slack, and which slack each bus has."""
     network, references = circuit.network, circuit.references
-    generators = network.generators
+    generators, slack_at = network.generators, np.zeros(circuit.size, dtype=np.intp)
     if distributed:
-        slack_of_island = np.zeros(circuit.size, dtype=np.intp)
-        slack_of_island[circuit.island[references]] = np.arange(len(references))
-        slack_of, takes = slack_of_island[circuit.island[generators.bus]], generators.online
+        slack_at[circuit.island[references]] = np.arange(len(references))
+        slack_at, takes = slack_at[circuit.island], generators.online
     else:
-        references = np.union1d(
-            references, np.flatnonzero(network.buses.reference & circuit.generating)
+        is_reference = network.buses.reference & circuit.generating
+        is_reference[references] = True
+        references, takes = (
+            np.flatnonzero(is_reference),
+            generators.online & is_reference[generators.bus],
         )
-        takes = generators.online & np.isin(generators.bus, references)
-        slack_of = np.searchsorted(references, generators.bus) * takes
-    return references, _shares(np.clip(generators.max_mw, 0, _UNLIMITED), slack_of, takes), slack_of
+        slack_at[references] = np.arange(len(references))
+    sizes_mw = np.clip(generators.max_mw, 0, _UNLIMITED)
+    return references, _shares(sizes_mw, slack_at[generators.bus], takes), slack_at
 
 
 def _shares(sizes: Floats, group: Indices, counted: Flags) -> Floats:
@@ -135,16 +134,17 @@ class _ReactiveLimits:
 
     def __init__(self, circuit: Circuit, regulating: Flags, references: Indices) -> None:
         self._circuit = circuit
-        self._least_pu, self._most_pu = circuit.reactive_range_pu()
         self._limited = regulating.copy()
         self._limited[references] = False
         self._releases = np.zeros(circuit.size, dtype=int)
         self.side = np.zeros(circuit.size)
 
     def applied(self, injection_pu: Phasors) -> Phasors:
-        limited_pu = injection_pu.copy()
-        limited_pu.imag[self.side > 0] = self._most_pu[self.side > 0]
-        limited_pu.imag[self.side < 0] = self._least_pu[self.side < 0]
+        if not self.side.any():
+            return injection_pu
+        limited_pu, (least_pu, most_pu) = injection_pu.copy(), self._circuit.reactive_range_pu()
+        limited_pu.imag[self.side > 0] = most_pu[self.side > 0]
+        limited_pu.imag[self.side < 0] = least_pu[self.side < 0]
         return limited_pu
 
     def update(self, state: State, setpoints_pu: Floats) -> bool:
@@ -153,8 +153,9 @@ class _ReactiveLimits:
             self._circuit.powers_pu(state.voltage).imag,
             self._limited & (self.side == 0),
         )
-        over = free & (reactive_pu > self._most_pu + _EDGE_PU)
-        under = free & (reactive_pu < self._least_pu - _EDGE_PU)
+        least_pu, most_pu = self._circuit.reactive_range_pu()
+        over = free & (reactive_pu > most_pu + _EDGE_PU)
+        under = free & (reactive_pu < least_pu - _EDGE_PU)
         released = self.side * (np.abs(state.voltage) - setpoints_pu) > _EDGE_PU
         released &= self._releases < _MOST_RELEASES
         self._releases += released

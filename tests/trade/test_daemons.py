@@ -74,7 +74,6 @@ def test_three_daemons_run_rts_gmlc_at_the_central_cost_through_a_kill(
     assert not any(state["alarms"] for state in history[-1].values())
     outputs_mw = simulation.plant.machines.output_mw
     cost = sum(unit.cost(mw) for unit, mw in zip(system.units, outputs_mw, strict=True))
-    print(f"above the central cost by {cost / central['cost_per_h'] - 1:.5%}")
     assert cost == pytest.approx(central["cost_per_h"], rel=5e-4)
     assert np.abs(simulation.plant.frequency_hz() - 60).max() < 1e-3
 

@@ -54,6 +54,8 @@ class Envoy:
     def read(self, now_ts: float) -> None:
         """A note waits for the next cycle after its own, so that a run in lockstep repeats."""
         self._first_ts = now_ts if self._first_ts is None else self._first_ts
+        # After our clock steps back, notes from its future would shut out all new ones.
+        self._latest = {other: note for other, note in self._latest.items() if note.ts < now_ts}
         for (sender, receiver), waiting in self._post.items():
             due = [note for note in waiting if note.ts < now_ts]
             later = [note for note in waiting if now_ts <= note.ts <= now_ts + MAX_SKEW_S]
