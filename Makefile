@@ -7,8 +7,9 @@ BIN = $(VENV)/bin
 demo: $(VENV)/.with-plot
 	$(BIN)/agc demo $(ARGS)
 
+# With a BLAS thread for every core, the two processes spend their time waiting on each other.
 test: $(VENV)/.with-test
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 $(ARGS)
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .
