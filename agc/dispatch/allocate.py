@@ -10,7 +10,7 @@ from agc.dispatch.problem import Allocation, Problem
 from agc.dispatch.secure import solve_within_limits
 from agc.dispatch.segments import Segments
 from agc.model.arrays import Floats
-from agc.model.zones import permitted_limits_mw, stretch_around_mw, zone_at
+from agc.model.zones import nearest_permitted_mw, permitted_limits_mw, stretch_around_mw, zone_at
 
 
 class Effort(NamedTuple):
@@ -56,9 +56,7 @@ class Neighbourhood:
             unit, zones = curve.owner, curve.zones
             low, high = permitted_limits_mw(zones, low_mw[unit], high_mw[unit])
             mw = min(max(self._anchor_mw[unit], low), high)
-            if zone := zone_at(zones, mw):
-                mw = min(zone, key=lambda edge: abs(edge - mw))
-            bottom, top = stretch_around_mw(zones, mw)
+            bottom, top = stretch_around_mw(zones, nearest_permitted_mw(zones, mw))
             low_mw[unit], high_mw[unit] = min(max(low, bottom), high), max(min(high, top), low)
         return problem.within(low_mw, high_mw)
 

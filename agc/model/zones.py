@@ -21,6 +21,12 @@ def permitted_limits_mw(zones: Sequence[Zone], low_mw: float, high_mw: float) ->
     return min(under[1], high_mw) if under else low_mw, max(over[0], low_mw) if over else high_mw
 
 
+def nearest_permitted_mw(zones: Sequence[Zone], mw: float) -> float:
+    """The output itself or, if it lies in a zone, the nearer edge."""
+    zone = zone_at(zones, mw)
+    return min(zone, key=lambda edge_mw: abs(edge_mw - mw)) if zone else mw
+
+
 def stretch_around_mw(zones: Sequence[Zone], mw: float) -> Zone:
     """How far a unit at a permitted output can move each way without entering a zone."""
     below = [high for _, high in zones if high - EDGE_MW <= mw]

@@ -13,7 +13,7 @@ from agc.dispatch.pool import Member, Pool
 from agc.model.arrays import Floats
 from agc.model.boundary import one_bus
 from agc.model.system import Kind, System
-from agc.model.zones import stretch_around_mw, zone_at
+from agc.model.zones import nearest_permitted_mw, stretch_around_mw
 from agc.network.area_models import AIM
 from agc.network.boundaries import Boundaries
 
@@ -86,10 +86,7 @@ class Outlook:
             for unit in (curve.owner for curve in area.fleet.sampled if curve.zones):
                 # Whether to cross a zone is for the area to decide, so none is asked of it.
                 zones, mw = area.fleet.units[unit].forbidden_zones_mw, standing.outputs_mw[unit]
-                edge_mw = (
-                    min(zone, key=lambda at: abs(at - mw)) if (zone := zone_at(zones, mw)) else mw
-                )
-                stretch_mw = stretch_around_mw(zones, edge_mw)
+                stretch_mw = stretch_around_mw(zones, nearest_permitted_mw(zones, mw))
                 low_mw[unit], high_mw[unit] = np.clip(stretch_mw, low_mw[unit], high_mw[unit])
             load_mw = self.pool.load_mw(name, area.boundary, self.now_mw)
             problem = area.fleet.problem(
