@@ -83,9 +83,9 @@ class AcNetwork:
         """Of each branch, as a share of its rating, in the last load flow."""
         if self.flow is None or self.failure:
             return None
-        flows_pu = self.flow.circuit.flows_pu(self.flow.state.voltage).reshape(2, -1)
-        loading: Floats = np.abs(flows_pu).max(axis=0) / self.network.branches.rating_mva
-        return loading * self.network.base_mva
+        flows_mva = self.flow.circuit.flows_mva(self.flow.state.voltage)
+        loading: Floats = np.abs(flows_mva).max(axis=0) / self.network.branches.rating_mva
+        return loading
 
     def all_outputs_mw(self, output_mw: Floats) -> Floats:
         return np.append(output_mw, self.network.generators.output_mva.real[len(output_mw) :])

@@ -63,7 +63,7 @@ class AreaModels:
         deliveries, _ = sensitivity.of_slacks(
             1.0 * (flow.slack_areas[:, None] == np.array(list(scopes)))
         )
-        flows_mva = flow.circuit.flows_pu(flow.state.voltage).reshape(2, -1) * network.base_mva
+        flows_mva = flow.circuit.flows_mva(flow.state.voltage)
         loading = np.abs(flows_mva).max(axis=0) / network.branches.rating_mva
         monitored = np.any([scope.monitored for scope in scopes.values()], axis=0)
         near = np.flatnonzero(monitored & (loading > WATCH))

@@ -56,6 +56,10 @@ class Circuit:
         flows: Phasors = near * (self.own[ends] * near + self.mutual[ends] * far).conj()
         return flows
 
+    def flows_mva(self, voltage: Phasors) -> Phasors:
+        """The power into each branch: a row for the from ends and a row for the to ends."""
+        return self.flows_pu(voltage).reshape(2, -1) * self.network.base_mva
+
     def flow_slopes(self, voltage: Phasors, ends: Indices | slice = slice(None)) -> Phasors:
         """Rows of derivatives of `flows_pu`: by the near and far angle, then by their ln V."""
         near, far = voltage[self.near[ends]], voltage[self.far[ends]]

@@ -39,9 +39,7 @@ class Flow:
 
     def flows_mva(self) -> Phasors:
         """Two rows: into the branches' starts, and into their other ends."""
-        return (
-            self.circuit.flows_pu(self.state.voltage).reshape(2, -1) * self.circuit.network.base_mva
-        )
+        return self.circuit.flows_mva(self.state.voltage)
 
     def outputs_mva(self) -> Phasors:
         """Generators that hold one bus stand equally far into their reactive ranges."""

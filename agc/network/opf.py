@@ -40,7 +40,7 @@ class Optimum:
         return np.asarray(np.exp(self.log_voltage) * self.circuit.live)
 
     def flows_mva(self) -> Phasors:
-        return self.circuit.flows_pu(self.voltage).reshape(2, -1) * self.circuit.network.base_mva
+        return self.circuit.flows_mva(self.voltage)
 
 
 def with_voltages_held(network: Network, held_pu: Mapping[int, float] | None = None) -> Network:

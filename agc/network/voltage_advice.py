@@ -55,8 +55,8 @@ def advise(snapshot: Snapshot) -> Advice:
     min_pu = np.where(ours, buses.min_pu, np.minimum(buses.min_pu, buses.vm_pu / _SPARE))
     max_pu = np.where(ours, buses.max_pu, np.maximum(buses.max_pu, buses.vm_pu * _SPARE))
     min_pu[held] = max_pu[held] = buses.vm_pu[held]
-    flows_pu = circuit.flows_pu(buses.vm_pu * np.exp(1j * buses.va_rad)).reshape(2, -1)
-    flows_mva = np.abs(flows_pu).max(axis=0) * network.base_mva
+    ends_mva = circuit.flows_mva(buses.vm_pu * np.exp(1j * buses.va_rad))
+    flows_mva = np.abs(ends_mva).max(axis=0)
     unlimited_rad = np.full(len(flows_mva), np.inf)
     optimum = optimal_flow(
         replace(
