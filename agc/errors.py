@@ -1,9 +1,12 @@
 """Faults in what a user gave us, gathered so that one run reports them all."""
 
 import contextlib
+from bisect import bisect
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
+
+_MOST_SCORED = 300
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,10 @@ class InputError(ValueError):
 
 class NoSolution(ArithmeticError):
     """A solver did not converge."""
+
+
+class NoAnswer(TimeoutError):
+    """A daemon or its broker did not reply."""
 
 
 class Findings:
@@ -58,7 +65,10 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     by_folded = {name.casefold(): name for name in known}
     folded = word.casefold().strip()
     # A key typed without its unit ("ramp") is too short for a similarity score to find.
-    matches = get_close_matches(folded, by_folded, n=1, cutoff=0.7) or [
+    names = sorted(by_folded)
+    # Scoring is slow, so of very many only the neighbours in the alphabet are tried.
+    first = max(min(bisect(names, folded) - _MOST_SCORED // 2, len(names) - _MOST_SCORED), 0)
+    matches = get_close_matches(folded, names[first : first + _MOST_SCORED], n=1, cutoff=0.7) or [
         name for name in by_folded if len(folded) > 2 and name.startswith(folded)
     ]
     return by_folded[matches[0]] if matches else None

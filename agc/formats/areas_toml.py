@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 
 from agc.errors import Findings, listing
-from agc.formats.assumptions import default_tuning, estimated_bias
+from agc.formats.assumptions import estimated_bias
 from agc.formats.interchange_toml import read_ends
 from agc.formats.losses_toml import read_losses
+from agc.formats.regulation_toml import read_regions, read_regulator, read_tuning
+from agc.formats.scoring_toml import read_scoring
 from agc.formats.toml_table import Table
-from agc.model.system import OUTSIDE, Area, Mode, System, Tie, Tuning, Unit
+from agc.model.system import OUTSIDE, Area, Mode, System, Tie, Unit
 
 _BASE_MVA = 100.0
 
@@ -17,7 +19,8 @@ def read_area(table: Table, units: Sequence[Unit], ties: Sequence[Tie], findings
     table.allow(
         "name", "bias_mw_per_tenth_hz", "scheduled_interchange_mw", "mode", "frequency_meters",
         "setpoints", "spinning_reserve_mw", "pi", "case_areas", "losses", "payback_mw",
-        "netting_mw", "remote",
+        "netting_mw", "remote", "scoring", "regulator", "tightness", "regions", "contingency_mw",
+        "suspend_after_s", "monitoring",
     )  # fmt: skip
     name = table.name()
     if name == OUTSIDE:
@@ -51,45 +54,46 @@ def read_area(table: Table, units: Sequence[Unit], ties: Sequence[Tie], findings
         if mw and (mode is Mode.FLAT_FREQUENCY or not own_ties):
             table.fault(key, "this area does not control its interchange", f"remove {key}")
 
-    pi = table.table("pi")
-    pi.allow("gain", "integral_s", "filter_s", "hunting_guard")
     return Area(
         name=name,
         bias_mw_per_tenth_hz=bias or estimated_bias(name, own_units, findings),
         scheduled_interchange_mw=table.number("scheduled_interchange_mw", 0.0),
         mode=mode,
         losses=losses,
+        scoring=read_scoring(table.table("scoring")),
         payback_mw=interchange_mw["payback_mw"],
         netting_mw=interchange_mw["netting_mw"],
         spinning_reserve_mw=table.number("spinning_reserve_mw", 0.0, least=0),
-        frequency_meters=_read_meters(table),
+        frequency_meters=_read_meters(table, "frequency_meters", Area.frequency_meters),
         batch_setpoints=table.choice("setpoints", ("per_unit", "batch"), "per_unit") == "batch",
-        tuning=Tuning(
-            gain=pi.number("gain", default_tuning(own_units).gain, least=0, most=10),
-            integral_s=pi.number("integral_s", Tuning.integral_s, least=0.1),
-            filter_s=pi.number("filter_s", Tuning.filter_s, least=0),
-            hunting_guard=pi.flag("hunting_guard", Tuning.hunting_guard),
-        ),
+        regulator=read_regulator(table),
+        tightness=table.number("tightness", Area.tightness, least=0, most=1),
+        tuning=read_tuning(table.table("pi"), own_units),
+        regions=read_regions(table.table("regions")),
+        contingency_mw=table.optional_number("contingency_mw", least=0),
+        suspend_after_s=table.number("suspend_after_s", Area.suspend_after_s, above=0),
+        monitoring=table.flag("monitoring", False),
     )
 
 
-def _read_meters(area: Table) -> tuple[str, ...]:
-    key = "frequency_meters"
-    if key not in area:
-        return Area.frequency_meters
-    meters = area.raw(key)
+def _read_meters(table: Table, key: str, default: tuple[str, ...]) -> tuple[str, ...]:
+    if key not in table:
+        return default
+    meters = table.raw(key)
     if not (isinstance(meters, list) and meters and all(isinstance(m, str) for m in meters)):
-        area.fault(key, f"{key} is not a list of names", 'give at least one, as in ["f1"]')
+        table.fault(key, f"{key} is not a list of names", 'give at least one, as in ["f1"]')
         return ()
     for meter in meters:
-        area.check_name(key, meter)
+        table.check_name(key, meter)
     if len(set(meters)) < len(meters):
-        area.fault(key, "a meter is listed twice", "list each once")
+        table.fault(key, "a meter is listed twice", "list each once")
     return tuple(meters)
 
 
 def read_tie(table: Table, areas: Sequence[str], *, on_network: bool) -> Tie:
-    table.allow("name", "from", "to", "limit_mw", "branches", "x_pu", "r_pu")
+    table.allow(
+        "name", "from", "to", "limit_mw", "branches", "x_pu", "r_pu", "backup_meters", "steady"
+    )
     for key in ("x_pu", "r_pu"):
         if on_network and key in table:
             table.fault(key, "the network gives each tie's impedance", f"remove {key}")
@@ -100,6 +104,8 @@ def read_tie(table: Table, areas: Sequence[str], *, on_network: bool) -> Tie:
         limit_mw=table.optional_number("limit_mw", above=0),
         stiffness_mw_per_rad=x_pu and _BASE_MVA / x_pu,
         loss_per_mw=table.number("r_pu", 0.0, least=0) / _BASE_MVA,
+        backup_meters=_read_meters(table, "backup_meters", ()),
+        steady=table.flag("steady", False),
     )
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from agc.errors import Findings, listing
 from agc.model.curves import Curve
-from agc.model.system import Kind, Tuning, Unit
+from agc.model.regulation import Tuning
+from agc.model.system import Kind, Unit
 
 RAMP_PCT_PER_MIN = {
     Kind.STEAM: 2.0,

@@ -14,8 +14,10 @@ from agc.formats.assumptions import (
     default_tuning,
     estimated_bias,
 )
+from agc.formats.matpower_costs import read_commitment
 from agc.formats.matpower_network import open_case
 from agc.formats.matpower_tables import Case
+from agc.model.commitment import Commitment
 from agc.model.network import Network
 from agc.model.system import Area, Kind, System, Tie, Unit
 
@@ -80,10 +82,14 @@ def read_units(case: Case, network: Network, findings: Findings) -> tuple[Unit, 
             max_mw = max(ceiling_mw, min_mw) if math.isinf(max_mw) else max_mw
         given_ramp = _ramp_mw_per_min(case.gen[row].tolist())
         ramp = given_ramp or ramps.mw_per_min(name, kind, min_mw, max_mw)
+        rules = Commitment()
         if cost := generators.cost[index]:
+            rules = read_commitment(case.workspace, row) if kind.needs_curve else rules
             announce_concavity(name, "cost", cost, min_mw, max_mw, findings)
         area = str(network.buses.area[generators.bus[index]])
-        units.append(Unit(name, area, kind, min_mw, max_mw, ramp, RESPONSE_S[kind], cost))
+        units.append(
+            Unit(name, area, kind, min_mw, max_mw, ramp, RESPONSE_S[kind], cost, commitment=rules)
+        )
     ramps.announce(findings)
     if unbounded:
         findings.note(f"infinite limits on {listing(unbounded)}: assuming the size of the load")

@@ -4,10 +4,18 @@ import numpy as np
 
 from agc.errors import Findings
 from agc.formats.matlab import Workspace
+from agc.model.commitment import Commitment
 from agc.model.curves import Curve
 
-MODEL, NCOST, COST = 0, 3, 4
+MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
 PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
+
+
+def read_commitment(workspace: Workspace, row: int) -> Commitment:
+    """Of a row whose cost has been read. A figure that is no cost counts as none."""
+    given = np.nan_to_num(workspace.get("gencost")[row, [STARTUP, SHUTDOWN]], posinf=0.0)
+    start, stop = np.maximum(given, 0.0).tolist()
+    return Commitment(((0.0, start),), stop)
 
 
 def read_cost(workspace: Workspace, row: int, name: str, findings: Findings) -> Curve | None:

@@ -1,6 +1,6 @@
 """The TOML system file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 from agc.errors import Findings, InputError, listing
 from agc.formats.areas_toml import interchange_notes, read_area, read_tie
 from agc.formats.assumptions import default_tuning, estimated_bias
+from agc.formats.commitment_toml import read_plan_settings
 from agc.formats.interchange_toml import (
     read_peak_hours,
     read_time_correction,
@@ -18,8 +19,11 @@ from agc.formats.interchange_toml import (
 from agc.formats.losses_toml import read_losses
 from agc.formats.matpower import assumed_areas, read_units
 from agc.formats.network_toml import check_unused_keys, fit_network, open_network, read_unmonitored
-from agc.formats.toml_table import Table, open_mapping, open_toml
+from agc.formats.points import read_point_stale_s
+from agc.formats.sources_toml import read_sources
+from agc.formats.toml_table import Table, check_unique, open_mapping, open_toml
 from agc.formats.unit_toml import UnitReader
+from agc.formats.water_toml import read_reservoirs
 from agc.model.system import (
     Area,
     Objective,
@@ -45,7 +49,8 @@ def _read_system(top: Table, path: Path, findings: Findings) -> System:
         "name", "nominal_hz", "cycle_s", "stale_s", "epsilon1_hz", "interchange", "objective",
         "emission_price_per_t", "network", "area", "tie", "unit", "losses", "penalty_factors",
         "monitored_branches", "voltage_advice_s", "transactions", "dynamic_schedule", "pseudo_tie",
-        "time_zone", "on_peak", "time_correction",
+        "time_zone", "on_peak", "time_correction", "point_stale_s", "source", "sparkplug",
+        "reservoir", "plan", "fuel",
     )  # fmt: skip
     name = top.text("name", path.stem)
     nominal_hz = top.number("nominal_hz", System.nominal_hz, above=0)
@@ -64,6 +69,7 @@ def _read_system(top: Table, path: Path, findings: Findings) -> System:
     opened = open_network(top, path.parent, findings)
     network, from_case = opened and opened[1], "network" in top and "unit" not in top
     area_names = [table.name() for table in area_tables] or [ONLY_AREA]
+    reservoirs = read_reservoirs(top, area_names, findings)
     if opened and from_case:
         units, objective = read_units(*opened, findings), Objective.COST
         if top.choice("objective", Objective, objective) is not objective:
@@ -74,7 +80,9 @@ def _read_system(top: Table, path: Path, findings: Findings) -> System:
     else:
         if top.raw("unit") in (None, []):
             top.missing("unit", "add a [[unit]] table for each generating unit")
-        units, objective = UnitReader(top, path.parent, area_names, findings).read(unit_tables)
+        units, objective = UnitReader(top, path.parent, area_names, reservoirs, findings).read(
+            unit_tables
+        )
     ties = tuple(read_tie(table, area_names, on_network="network" in top) for table in tie_tables)
     if network:
         network, units, ties = fit_network(network, top, units, ties, findings)
@@ -86,9 +94,15 @@ def _read_system(top: Table, path: Path, findings: Findings) -> System:
     transactions = read_transactions_file(top, path.parent, area_names, zone, findings)
     peak_hours, time_correction = read_peak_hours(top, zone), read_time_correction(top)
     transfer_tables = [*top.tables("pseudo_tie"), *top.tables("dynamic_schedule")]
-    for tables in (area_tables, tie_tables + transfer_tables, unit_tables):
-        _check_unique(tables)
+    for tables in (area_tables, tie_tables + transfer_tables, unit_tables, top.tables("reservoir")):
+        check_unique(tables)
+    taken = {tie.name for tie in ties} | {each.name for each in transfers}
+    for table, tie in zip(tie_tables, ties, strict=False):
+        if clashes := taken.intersection(tie.backup_meters):
+            table.fault("backup_meters", f'the name "{min(clashes)}" is taken', "give each its own")
+        taken.update(tie.backup_meters)
     losses = read_losses(top.table("losses"), units, findings) if "losses" in top else None
+    plan = read_plan_settings(top, path.parent)
     if not areas and units and not any(unit.rating_mw for unit in units):
         top.fault("unit", "no unit has any capacity", "give a max_mw above 0")
     findings.raise_faults()
@@ -119,20 +133,14 @@ def _read_system(top: Table, path: Path, findings: Findings) -> System:
         transfers=transfers,
         peak_hours=peak_hours,
         time_correction=time_correction,
+        reservoirs=tuple(reservoirs.values()),
+        plan=plan,
     )
     _check_whole(system, top)
+    ages_s, (sources, sparkplug) = read_point_stale_s(top, system), read_sources(top, system)
     findings.raise_faults()
-    return replace(system, notes=(*findings.notes, *interchange_notes(system)))
-
-
-def _check_unique(tables: Sequence[Table]) -> None:
-    seen = set()
-    for table in tables:
-        name = table.raw("name")
-        if isinstance(name, str):
-            if name in seen:
-                table.fault("name", "the name is already taken", "give each its own")
-            seen.add(name)
+    notes = (*findings.notes, *interchange_notes(system))
+    return replace(system, point_stale_s=ages_s, sources=sources, sparkplug=sparkplug, notes=notes)
 
 
 def _check_whole(system: System, top: Table) -> None:

@@ -16,20 +16,40 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+MAX_FILE_BYTES = 128 * 2**20
+"""Four times the largest public case."""
 
 
-def read_text(path: Path, findings: Findings) -> str:
-    """The file's text with `\\n` line ends, however an editor or spreadsheet saved it."""
+def read_text(
+    path: Path, findings: Findings, *, most_bytes: int = MAX_FILE_BYTES, exact: bool = False
+) -> str:
+    """The file's text with `\\n` line ends, however an editor or spreadsheet saved it.
+
+    With `exact`, no character is exchanged for one that looks the same.
+    """
     try:
-        data = path.read_bytes()
+        data = _read_bytes(path, most_bytes)
     except OSError as error:
         cause = f"cannot be read ({error.strerror})"
         raise InputError(Fault(str(path), cause, "check the path")) from None
     text = _decode(data, path, findings)
     if text is None or "\0" in text:
         raise InputError(Fault(str(path), "is not a text file", "save it as UTF-8 text"))
-    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\xa0", " ")
-    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
+    return text if exact else unicodedata.normalize("NFC", text.replace("\xa0", " "))
+
+
+def _read_bytes(path: Path, most_bytes: int) -> bytes:
+    """A pipe or a device does not tell its size, so it is read only as far as the limit."""
+    pieces, size = [], path.stat().st_size
+    with path.open("rb") as file:
+        while size <= most_bytes and (piece := file.read(2**22)):
+            pieces.append(piece)
+            size = max(size, sum(map(len, pieces)))
+    if size > most_bytes:
+        limit = f"{most_bytes >> 20} MiB" if most_bytes >> 20 else f"{most_bytes >> 10} KiB"
+        raise InputError(Fault(str(path), f"is over {limit}", "check that it is the right file"))
+    return b"".join(pieces)
 
 
 def _decode(data: bytes, path: Path, findings: Findings) -> str | None:

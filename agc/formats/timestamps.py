@@ -5,7 +5,7 @@ import re
 from datetime import UTC, datetime, tzinfo
 
 # As seconds this is the year 5138, and as milliseconds 1973.
-_MILLISECONDS_FROM = 1e11
+MILLISECONDS_FROM = 1e11
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ]+(\d\d?)(:.*))?")
 
 
@@ -32,9 +32,9 @@ def unix_seconds(value: object, zone: tzinfo | None = None) -> float:
         number = math.inf
     except ValueError:
         return unix_seconds(_parse(str(value)), zone)
-    if not abs(number) < _MILLISECONDS_FROM * 1000:
+    if not abs(number) < MILLISECONDS_FROM * 1000:
         raise ValueError("it is neither Unix seconds nor milliseconds")
-    return number / 1000 if abs(number) >= _MILLISECONDS_FROM else number
+    return number / 1000 if abs(number) >= MILLISECONDS_FROM else number
 
 
 def _in_zone(local: datetime, zone: tzinfo | None) -> float:

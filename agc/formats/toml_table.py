@@ -7,7 +7,7 @@ recorded faults before it uses anything that it has read.
 import math
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,6 +20,8 @@ _Choice = TypeVar("_Choice", bound=str)
 
 # Names become topic levels and metric labels, so they hold no wildcard, slash or markup.
 _NAME = re.compile(r"\w(?:[\w .()-]{0,62}[\w.()-])?")
+MAX_TOML_BYTES = 32 * 2**20
+"""10,000 units take 2 MiB, and a loss formula for 1,000 takes 20."""
 # Far beyond any power or price, and far enough from overflow to be squared and summed.
 _LARGEST = 1e15
 
@@ -32,10 +34,14 @@ class _Source:
 
 
 def open_toml(path: Path, findings: Findings) -> "Table":
-    text = read_text(path, findings)
+    text = read_text(path, findings, most_bytes=MAX_TOML_BYTES)
     try:
         values = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(
+            Fault(str(path), "it is nested too deeply", "check its brackets")
+        ) from None
+    except ValueError as error:
         raise InputError(_syntax_fault(path, text, str(error))) from None
     return Table(values, (), "", _Source(path, index_lines(text), findings))
 
@@ -69,6 +75,10 @@ def _syntax_fault(path: Path, text: str, message: str) -> Fault:
     return Fault(f"{path}:{found[2]}", f"not valid TOML ({found[1]}): {line[:80]}", remedy)
 
 
+def is_name(text: str) -> bool:
+    return bool(_NAME.fullmatch(text))
+
+
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < _LARGEST
 
@@ -83,6 +93,9 @@ class Table:
 
     def __contains__(self, key: str) -> bool:
         return key in self._values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
 
     def raw(self, key: str) -> Any:
         return self._values.get(key)
@@ -203,7 +216,7 @@ class Table:
         return name
 
     def check_name(self, key: str, name: str) -> None:
-        if not _NAME.fullmatch(name):
+        if not is_name(name):
             self.fault(
                 key,
                 f"{_shown(name)} cannot be a name in a topic",
@@ -244,8 +257,19 @@ class Table:
         tables = []
         for index, item in enumerate(value):
             label = f'{key} "{item["name"]}"' if "name" in item else f"{key} {index + 1}"
+            label = f"{self._label} {label}".strip()
             tables.append(Table(item, (*self._path, key, index), label, self._source))
         return tables
+
+
+def check_unique(tables: Iterable[Table]) -> None:
+    seen = set()
+    for table in tables:
+        name = table.raw("name")
+        if isinstance(name, str):
+            if name in seen:
+                table.fault("name", "the name is already taken", "give each its own")
+            seen.add(name)
 
 
 def _shown(value: object) -> str:

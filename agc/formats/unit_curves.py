@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from agc.errors import Findings
 from agc.formats.curve_toml import read_curve
+from agc.formats.fuel_supply import FuelSupplies
 from agc.formats.heat_rate_toml import GJ_PER, Heat
 from agc.formats.toml_table import Table
 from agc.model.curves import Curve, ValveLoops
@@ -13,7 +14,7 @@ from agc.model.curves import Curve, ValveLoops
 _FUEL_PRICE, _EMISSION_FACTOR = "fuel_price_per_", "emission_kg_per_"
 CURVE_KEYS = (
     "cost", "conversion_loss", "emission", "heat_rate", "valve_points",
-    "om_per_mwh", "om_pct_of_fuel",
+    "om_per_mwh", "om_pct_of_fuel", "fuel_from",
     *(prefix + fuel for prefix in (_FUEL_PRICE, _EMISSION_FACTOR) for fuel in GJ_PER),
 )  # fmt: skip
 _MOST_LOOPS = 50
@@ -23,6 +24,8 @@ class UnitCurves(NamedTuple):
     cost: Curve | None
     conversion_loss: Curve | None
     emission: Curve | None
+    fuel_cost: Curve | None
+    fuel_price_per_gj: float | None
 
 
 def read_unit_curves(
@@ -31,6 +34,7 @@ def read_unit_curves(
     limits_mw: tuple[float, float],
     emission_price_per_t: float,
     findings: Findings,
+    supplies: FuelSupplies,
     *,
     free_fuel: bool,
 ) -> UnitCurves:
@@ -40,8 +44,14 @@ def read_unit_curves(
     price_per_gj = _per_gj(table, _FUEL_PRICE, "cost")
     if price_per_gj is None and "fuel_price_per_mmbtu" in implied:
         price_per_gj = float(implied["fuel_price_per_mmbtu"]) / GJ_PER["mmbtu"]
-    if heat and price_per_gj is not None and cost is None:
+    if "fuel_from" in table:
+        if "cost" in table or any(_FUEL_PRICE + fuel in table for fuel in GJ_PER):
+            table.fault("fuel_from", "cost is given in more than one way", "keep one")
+        cost, price_per_gj = supplies.cost(table, heat, limits_mw)
+    elif heat and price_per_gj is not None and cost is None:
         cost = heat.gj_per_h * price_per_gj
+    else:
+        price_per_gj = None
 
     emission = read_curve(table, "emission", limits_mw, findings)
     if (kg_per_gj := _per_gj(table, _EMISSION_FACTOR, "emission")) is not None and heat:
@@ -52,8 +62,9 @@ def read_unit_curves(
     loops = _read_loops(table, limits_mw)
     if cost is None and om_per_mwh and free_fuel:
         cost = Curve.polynomial([0])
+    fuel_cost = None
     if cost is not None:
-        cost = cost * (1 + om_share) if om_share else cost
+        cost = fuel_cost = cost * (1 + om_share) if om_share else cost
         cost = cost + Curve.polynomial([0, om_per_mwh]) if om_per_mwh else cost
         cost = cost + emission * emission_price_per_t if emission and emission_price_per_t else cost
         cost = replace(cost, loops=loops)
@@ -67,7 +78,8 @@ def read_unit_curves(
                 )
 
     loss = read_curve(table, "conversion_loss", limits_mw, findings)
-    return UnitCurves(cost, loss or (heat.conversion_loss_mw if heat else None), emission)
+    loss = loss or (heat.conversion_loss_mw if heat else None)
+    return UnitCurves(cost, loss, emission, fuel_cost, price_per_gj)
 
 
 def _per_gj(table: Table, prefix: str, rival: str) -> float | None:

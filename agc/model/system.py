@@ -1,15 +1,21 @@
 """Units, areas and ties. Powers are in MW and export is positive."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
 
 from agc.model.arrays import Floats, Indices
+from agc.model.commitment import Commitment, PlanSettings
 from agc.model.curves import Curve
 from agc.model.interchange import PeakHours, TimeCorrection, Transaction, Transfer
 from agc.model.losses import LossFormula, LossSum, LossTerm
 from agc.model.network import Network
+from agc.model.regulation import Regions, RegulatorKind, Tuning, UnitMode
+from agc.model.scoring import Scoring
+from agc.model.sources import Source, Sparkplug
+from agc.model.water import Reservoir, Water
 from agc.model.zones import Zone
 
 OUTSIDE = "outside"
@@ -72,6 +78,17 @@ class Unit:
     forbidden_zones_mw: tuple[Zone, ...] = ()
     regulating_margin_mw: float = 0.0
     max_reserve_mw: float | None = None
+    energy_mwh: float | None = None
+    charge_target_pct: float = 50.0
+    mode: UnitMode = UnitMode.REGULATING
+    base_mw: float | None = None
+    fuel_cost: Curve | None = None
+    """The part of `cost` that moves with the price of fuel. None stands for all of it."""
+    fuel_price_per_gj: float | None = None
+    commitment: Commitment = Commitment()  # noqa: RUF009
+    water: Water | None = None
+    round_trip_pct: float = 90.0
+    initial_charge_pct: float | None = None
 
     @property
     def rating_mw(self) -> float:
@@ -96,18 +113,15 @@ class Unit:
         bottom_mw = self.min_mw if low_mw is None else max(low_mw, self.min_mw)
         return min(bottom_mw, top_mw), top_mw
 
+    def with_fuel_at(self, factor: float) -> "Unit":
+        """With its fuel at that multiple of the system file's price."""
+        if self.cost is None or factor == 1:
+            return self
+        extra = self.fuel_cost and self.fuel_cost * (factor - 1)
+        return replace(self, cost=self.cost + extra if extra else self.cost * factor)
+
     def curve(self, objective: Objective) -> Curve | None:
         return self.cost if objective is Objective.COST else self.conversion_loss
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """dP = -gain ACE - integral(ACE) / integral_s, on ACE smoothed over filter_s."""
-
-    gain: float = 0.3
-    integral_s: float = 70.0
-    filter_s: float = 3.0
-    hunting_guard: bool = True
 
 
 @dataclass(frozen=True)
@@ -118,7 +132,15 @@ class Area:
     mode: Mode = Mode.TIE_LINE_BIAS
     frequency_meters: tuple[str, ...] = ("f1",)
     batch_setpoints: bool = False
-    tuning: Tuning = Tuning()
+    regulator: RegulatorKind = RegulatorKind.PREDICTIVE
+    tightness: float = 0.5
+    """From 0, for the least movement, to 1, for the least ACE."""
+    tuning: Tuning = field(default_factory=Tuning)
+    regions: Regions = field(default_factory=Regions)
+    contingency_mw: float | None = None
+    """What its reserve must cover, if that is not the loss of its largest unit."""
+    suspend_after_s: float = 600.0
+    monitoring: bool = False
     spinning_reserve_mw: float = 0.0
     losses: LossFormula | None = None
     """In the outputs of its units, then the flows out of it on its ties."""
@@ -126,6 +148,16 @@ class Area:
     netting_mw: float = 0.0
     remote: bool = False
     """Another daemon controls it, and this file need not describe it."""
+    scoring: Scoring = field(default_factory=Scoring)
+
+    @property
+    def planned_reserve_mw(self) -> float:
+        return max(self.spinning_reserve_mw, self.contingency_mw or 0.0)
+
+    @property
+    def bias_mw_per_hz(self) -> float:
+        """-10 B, which is positive."""
+        return -10 * self.bias_mw_per_tenth_hz
 
 
 @dataclass(frozen=True)
@@ -140,6 +172,13 @@ class Tie:
     """Those of the network whose flows, at their ends in `from_area`, it sums."""
     loss_per_mw: float = 0.0
     """It loses this times its flow squared, beyond its meter in `from_area`."""
+    backup_meters: tuple[str, ...] = ()
+    steady: bool = False
+    """Its flow may rightly stand still whatever else moves, as on a DC link."""
+
+    @property
+    def meters(self) -> tuple[str, ...]:
+        return self.name, *self.backup_meters
 
     def sign(self, area: str) -> int:
         """Turns the flow into that area's export."""
@@ -155,6 +194,8 @@ class System:
     nominal_hz: float = 60.0
     cycle_s: float = 2.0
     stale_s: float = 10.0
+    point_stale_s: Mapping[str, float] = field(default_factory=dict)
+    """By KIND/NAME, for the points that have a limit of their own."""
     epsilon1_hz: float = 0.018
     objective: Objective = Objective.COST
     losses: LossFormula | None = None
@@ -172,6 +213,10 @@ class System:
     transfers: tuple[Transfer, ...] = ()
     peak_hours: PeakHours = field(default_factory=PeakHours)
     time_correction: TimeCorrection | None = None
+    sources: tuple[Source, ...] = ()
+    sparkplug: Sparkplug | None = None
+    reservoirs: tuple[Reservoir, ...] = ()
+    plan: PlanSettings = field(default_factory=PlanSettings)
     notes: tuple[str, ...] = ()
     """What the reader assumed or left out, to be announced."""
 
@@ -180,6 +225,9 @@ class System:
 
     def units_in(self, area: str) -> tuple[Unit, ...]:
         return tuple(unit for unit in self.units if unit.area == area)
+
+    def reservoirs_in(self, area: str) -> tuple[Reservoir, ...]:
+        return tuple(each for each in self.reservoirs if each.area == area)
 
     def ties_of(self, area: str) -> tuple[Tie, ...]:
         return tuple(tie for tie in self.ties if area in (tie.from_area, tie.to_area))
@@ -205,6 +253,17 @@ class System:
         """A remote area may have ties that this file does not know."""
         unknown = any(area.remote and area.name in (first, second) for area in self.areas)
         return unknown or any({first, second} <= group for group in self.tied_groups())
+
+    def ace_thresholds_mw(self, area: str) -> tuple[float, float]:
+        """Where the assist and the emergency regions begin."""
+        regions = self.area(area).regions
+        assist_mw = regions.assist_mw or max(self.spike_mw(area), 2 * regions.dead_band_mw)
+        assist_mw = min(assist_mw, regions.emergency_mw or assist_mw)
+        return assist_mw, regions.emergency_mw or 3 * assist_mw
+
+    def spike_mw(self, area: str) -> float:
+        """A large ACE: where BAAL's limit meets the bias's own part of ACE, at 3 epsilon1."""
+        return self.area(area).bias_mw_per_hz * 3 * self.epsilon1_hz
 
     def units_without_curves(self) -> list[str]:
         return [u.name for u in self.units if u.kind.needs_curve and not u.curve(self.objective)]
