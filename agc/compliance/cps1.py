@@ -1,34 +1,54 @@
 """NERC's Control Performance Standard 1 (BAL-001-2)."""
 
+from typing import Any
+
 import numpy as np
 
+from agc.compliance.clock_means import MINUTE_S, Means
 from agc.model.arrays import Floats
+from agc.model.scoring import Terms
+
+PASS_PCT = 100.0
+_KEPT_MINUTES = 1440
 
 
-def cps1_pct(
-    ts: Floats,
-    ace_mw: Floats,
-    frequency_error_hz: Floats,
-    bias_mw_per_tenth_hz: float,
-    epsilon1_hz: float,
-) -> float | None:
-    """NaN marks an invalid sample. A minute counts if half of each signal's samples are valid."""
-    if not len(ts) or bias_mw_per_tenth_hz == 0:
-        return None
-    minute = (ts // 60 - ts[0] // 60).astype(np.intp)
-    # Each signal is averaged over the clock minute first, and then they are multiplied.
-    factors_hz2 = (
-        _minute_means(minute, ace_mw)
-        / (-10 * bias_mw_per_tenth_hz)
-        * _minute_means(minute, frequency_error_hz)
-    )
-    valid = factors_hz2[~np.isnan(factors_hz2)]
-    return float(2 - valid.mean() / epsilon1_hz**2) * 100 if valid.size else None
+def compliance_factors_hz2(ace_mw: Floats, frequency_error_hz: Floats, terms: Terms) -> Floats:
+    """CF = ACE / (-10 B) x (F_A - F_S), of a clock minute's means: average first, then multiply."""
+    return ace_mw / terms.k_mw_per_hz * frequency_error_hz
 
 
-def _minute_means(minute: np.ndarray, samples: Floats) -> Floats:
-    valid = ~np.isnan(samples)
-    count = np.bincount(minute, valid)
-    enough = (count > 0) & (2 * count >= np.bincount(minute))
-    means = np.bincount(minute, np.where(valid, samples, 0.0)) / np.maximum(count, 1)
-    return np.where(enough, means, np.nan)
+def cps1_pct(factors_hz2: Floats, terms: Terms) -> Floats:
+    """CPS1 = 2 - CF / eps1^2. It is linear in CF, so a period's is the mean of its minutes'."""
+    return (2 - factors_hz2 / terms.epsilon1_hz**2) * 100
+
+
+class Cps1:
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+        self._sum_pct, self._minutes = 0.0, 0
+        self._recent = np.zeros((2, 0))
+        """The start and the score of each of the latest valid minutes."""
+
+    def save(self) -> dict[str, Any]:
+        return {"sum_pct": self._sum_pct, "minutes": self._minutes, "recent": self._recent.tolist()}
+
+    def load(self, saved: dict[str, Any]) -> None:
+        self._sum_pct, self._minutes = saved["sum_pct"], saved["minutes"]
+        self._recent = np.array(saved["recent"], dtype=float)
+
+    def add(self, minutes: Means) -> None:
+        ace_mw, error_hz = minutes.values
+        scores_pct = cps1_pct(compliance_factors_hz2(ace_mw, error_hz, self._terms), self._terms)
+        self._sum_pct += float(scores_pct.sum())
+        self._minutes += len(scores_pct)
+        self._recent = np.hstack([self._recent, [minutes.start_ts, scores_pct]])[:, -_KEPT_MINUTES:]
+
+    @property
+    def pct(self) -> float | None:
+        return self._sum_pct / self._minutes if self._minutes else None
+
+    def recent_pct(self, end_ts: float, minutes: int) -> float | None:
+        """Over that many clock minutes, a day's at most, before `end_ts`."""
+        start_ts, scores_pct = self._recent
+        within_pct = scores_pct[start_ts >= end_ts - minutes * MINUTE_S]
+        return float(within_pct.mean()) if within_pct.size else None

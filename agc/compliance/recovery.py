@@ -1,0 +1,145 @@
+"""Recovery from a disturbance (NERC BAL-002): ACE returns to min(0, pre-event ACE) in time."""
+
+from collections import Counter, deque
+from dataclasses import asdict, dataclass, replace
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from agc.compliance.onsets import SUDDEN_S, Onset, Onsets, lookback_s
+from agc.model.record import COLUMNS, Samples
+from agc.model.scoring import Terms
+
+_SHOWS_IN_ACE_S = 10.0
+"""A further trip lowers the target after this. At once, ACE that had yet to fall might meet it."""
+
+
+class Outcome(StrEnum):
+    RECOVERED = "recovered"
+    MISSED = "missed"
+    UNKNOWN = "unknown"
+    """Too much of ACE is missing to say that it did not recover."""
+    OPEN = "open"
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    start_ts: float
+    loss_mw: float
+    found_from: str
+    reportable: bool | None
+    pre_event_ace_mw: float | None
+    lowest_ace_mw: float | None
+    target_mw: float
+    recovery_s: float | None
+    outcome: Outcome
+
+
+class Recovery:
+    """Holds the few minutes of samples that the next event, or the open one, is judged from."""
+
+    def __init__(self, terms: Terms, kept: int | None) -> None:
+        self._terms = terms
+        self._held = Samples.from_rows([])
+        self._judged_ts = -np.inf
+        self._closed: deque[Disturbance] = deque(maxlen=kept)
+        self.outcomes: Counter[Outcome] = Counter()
+        self.latest: Disturbance | None = None
+        """Until its first minute is over, it is open whatever ACE has done."""
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "held": {name: getattr(self._held, name).tolist() for name in COLUMNS},
+            "judged_ts": float(self._judged_ts),
+            "closed": [asdict(each) for each in self._closed],
+            "latest": self.latest and asdict(self.latest),
+            "outcomes": dict(self.outcomes),
+        }
+
+    def load(self, saved: dict[str, Any]) -> None:
+        def disturbance(fields: dict[str, Any]) -> Disturbance:
+            return replace(Disturbance(**fields), outcome=Outcome(fields["outcome"]))
+
+        held = {name: np.array(column, dtype=float) for name, column in saved["held"].items()}
+        self._held, self._judged_ts = Samples.of(**held), saved["judged_ts"]
+        self._closed.extend(map(disturbance, saved["closed"]))
+        self.latest = saved["latest"] and disturbance(saved["latest"])
+        self.outcomes = Counter({Outcome(name): n for name, n in saved["outcomes"].items()})
+
+    def add(self, samples: Samples, *, final: bool = False) -> None:
+        held = self._held.then(samples)
+        if not len(held):
+            return
+        onsets = Onsets(held, self._terms)
+        signs = onsets.signs()
+        signs_ts, needed_ts = held.ts[signs], held.ts[-1]
+        while (index := np.searchsorted(signs_ts, self._judged_ts, "right")) < len(signs):
+            onset = onsets.trace(int(signs[index]))
+            self.latest, end_ts = _judge(held, onset, self._terms, final)
+            if self.latest.outcome is Outcome.OPEN:
+                needed_ts = signs_ts[index]
+                break
+            self._closed.append(self.latest)
+            self.outcomes[self.latest.outcome] += 1
+            self._judged_ts = max(end_ts, signs_ts[index])
+        else:
+            self._judged_ts = max(self._judged_ts, held.ts[-1])
+        self._held = held[held.ts >= needed_ts - lookback_s(self._terms)]
+
+    def finish(self) -> None:
+        self.add(Samples.from_rows([]), final=True)
+
+    def disturbances(self) -> list[Disturbance]:
+        latest = self.latest
+        return [*self._closed, *([latest] if latest and latest.outcome is Outcome.OPEN else [])]
+
+
+def _judge(held: Samples, onset: Onset, terms: Terms, final: bool) -> tuple[Disturbance, float]:
+    """The disturbance, and the time up to which further signs belong to it."""
+    start_ts, allowed_s = float(held.ts[onset.row]), terms.scoring.recovery_s
+    end = int(np.searchsorted(held.ts, start_ts + max(allowed_s, SUDDEN_S), "right"))
+    event = held[onset.row : end]
+    after_s, ace_mw = event.ts - start_ts, event.ace_mw
+    sudden, tripped_mw = after_s <= SUDDEN_S, np.nan_to_num(event.tripped_mw)
+
+    # Each later trip lowers the target by its size (BAL-002-3, R1).
+    relief_mw = np.append(0.0, np.cumsum(tripped_mw * ~sudden))
+    target_mw = min(onset.pre_event_ace_mw or 0.0, 0.0)
+    targets_mw = target_mw - relief_mw[np.searchsorted(after_s, after_s - _SHOWS_IN_ACE_S, "right")]
+    # A trip may be known before ACE falls, so recovery is looked for from the first low point on.
+    nadir = int(np.argmin(np.where(sudden & ~np.isnan(ace_mw), ace_mw, np.inf)))
+    back = nadir + np.flatnonzero(((ace_mw >= targets_mw) & (after_s <= allowed_s))[nadir:])
+    last = int(back[0]) if back.size else len(event) - 1
+
+    elapsed_s = float(held.ts[-1]) - start_ts
+    if back.size and (final or elapsed_s >= SUDDEN_S):
+        outcome = Outcome.RECOVERED
+    elif elapsed_s < max(allowed_s, SUDDEN_S):
+        outcome = Outcome.OPEN
+    else:
+        seen_s = after_s[~np.isnan(ace_mw)]
+        watched = 2 * len(seen_s) * terms.scan_s >= allowed_s
+        to_the_end = watched and seen_s[-1] >= allowed_s - max(SUDDEN_S, terms.scan_s)
+        outcome = Outcome.MISSED if to_the_end else Outcome.UNKNOWN
+
+    lost_mw = float(tripped_mw[sudden].sum())
+    fall_mw = float(np.nan_to_num((onset.pre_event_ace_mw or 0.0) - ace_mw[nadir]))
+    # A small trip may coincide with a large loss that only ACE shows, as of an import.
+    by_trip = lost_mw > 0 and 2 * lost_mw >= fall_mw
+    loss_mw, largest_mw = lost_mw if by_trip else fall_mw, onset.contingency_mw
+    lowest_mw = float(np.fmin.reduce(ace_mw[: last + 1]))
+    disturbance = Disturbance(
+        start_ts=start_ts,
+        loss_mw=loss_mw,
+        found_from="trip" if by_trip else "ace",
+        reportable=100 * loss_mw >= terms.scoring.reportable_pct * largest_mw
+        if largest_mw
+        else None,
+        pre_event_ace_mw=onset.pre_event_ace_mw,
+        lowest_ace_mw=None if np.isnan(lowest_mw) else lowest_mw,
+        target_mw=float(targets_mw[last]),
+        recovery_s=float(after_s[last]) if outcome is Outcome.RECOVERED else None,
+        outcome=outcome,
+    )
+    return disturbance, start_ts + max(float(after_s[last]), SUDDEN_S)
