@@ -1,0 +1,1 @@
+"""Which units run, and what water and fuel are worth."""
