@@ -1,7 +1,7 @@
 """What an area owes: inadvertent interchange by the hour, and time error."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from agc.model.system import System
 
@@ -20,6 +20,15 @@ class Hour:
     metered_s: float = 0.0
 
 
+@dataclass(frozen=True)
+class Totals:
+    on_peak_mwh: float = 0.0
+    off_peak_mwh: float = 0.0
+    time_error_s: float = 0.0
+    payback_mw: float = 0.0
+    hour: Hour | None = None
+
+
 class Accounts:
     def __init__(self, system: System, area: str) -> None:
         self._system, self._payback_limit_mw = system, system.area(area).payback_mw
@@ -27,6 +36,17 @@ class Accounts:
         self.inadvertent_mwh = {True: 0.0, False: 0.0}
         """On peak and off peak. Positive is energy exported beyond the schedule."""
         self.time_error_s = self.payback_mw = 0.0
+
+    def remember(self) -> Totals:
+        owed_mwh, hour = self.inadvertent_mwh, self._hour and replace(self._hour)
+        return Totals(owed_mwh[True], owed_mwh[False], self.time_error_s, self.payback_mw, hour)
+
+    def recall(self, totals: Totals) -> None:
+        self.inadvertent_mwh = {True: totals.on_peak_mwh, False: totals.off_peak_mwh}
+        self.time_error_s, self._hour = totals.time_error_s, totals.hour and replace(totals.hour)
+        self.payback_mw = sorted(
+            [-self._payback_limit_mw, totals.payback_mw, self._payback_limit_mw]
+        )[1]
 
     def enter(
         self,

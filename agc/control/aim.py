@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 from agc.model.arrays import Flags, Floats
 
+AHEAD_S = 600.0
+"""How far base points look along a ramp."""
+
 
 class Aim(NamedTuple):
     """What is added to the area's own schedule."""

@@ -6,16 +6,22 @@ plan, and a search now and then replaces it only if that is worth the movement.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from agc.control.units.charge import Charges
 from agc.dispatch.allocate import Effort, Neighbourhood, allocate
 from agc.dispatch.convex import delivered_mw
 from agc.dispatch.fleet import Fleet
 from agc.dispatch.problem import Allocation, Problem
-from agc.model.arrays import Floats
+from agc.model.arrays import Flags, Floats
+from agc.model.curve_array import CurveArray
+from agc.model.curves import Curve
 from agc.model.flow_limits import FlowLimits
 from agc.model.losses import LossFormula
-from agc.model.system import System
+from agc.model.system import Kind, System, Unit
 from agc.model.zones import zone_at
 
 SEARCH_EVERY_S = 60.0
@@ -29,12 +35,35 @@ class Grid(NamedTuple):
     limits: FlowLimits | None
 
 
+class Base(NamedTuple):
+    allocation: Allocation
+    reserve_short_mw: float
+    insecure: bool
+    """Whether the present setpoints overload a branch, or hold less reserve than these."""
+
+
 class BasePoints:
     def __init__(self, system: System, area: str) -> None:
-        self._fleet = Fleet(system.units_in(area), system.objective)
+        self._objective = system.objective
+        self.price_at(system.units_in(area))
+        self.charges = Charges(system.units_in(area))
         self._reserve_mw = system.area(area).spinning_reserve_mw
-        self._plan: Neighbourhood | None = None
+        self._weather = np.array([unit.kind.follows_weather for unit in system.units_in(area)])
         self._plan_age_s = 0.0
+
+    def price_at(self, units: Sequence[Unit]) -> None:
+        """The same units, with the costs that now hold."""
+        self._fleet = fleet = Fleet(units, self._objective)
+        self._plan: Neighbourhood | None = None
+        self._curves = CurveArray(fleet.curves)
+        self._probes_mw = np.outer([-1, 0, 1], 1e-3 * (fleet.max_mw - fleet.min_mw) + 1e-6)
+        self._costs = None
+        if all(unit.cost or not unit.kind.needs_curve for unit in units):
+            self._costs = CurveArray([unit.cost or Curve.polynomial([0]) for unit in units])
+        # These are kept where they are so that they can regulate, whatever their curves say.
+        self._standing_by = np.array(
+            [unit.kind is Kind.BATTERY or unit.regulating_margin_mw > 0 for unit in units]
+        )
 
     def reset(self) -> None:
         self._plan = None
@@ -47,8 +76,8 @@ class BasePoints:
         ace_mw: float,
         step_s: float,
         grid: Grid,
-    ) -> tuple[Allocation, float]:
-        """The allocation that delivers `request_mw` more, and the reserve that it lacks."""
+    ) -> Base:
+        """The allocation that delivers `request_mw` more."""
         losses, flow_limits = grid
         delivering_mw = delivered_mw(now_mw, losses)
         problem = self._fleet.problem(
@@ -59,7 +88,78 @@ class BasePoints:
             allocation = self._near_the_plan(problem, now_mw, delivering_mw - ace_mw, step_s)
         else:
             allocation = allocate(self._fleet, problem)
-        return allocation, problem.reserve_shortfall_mw(allocation.mw)
+        if self.charges.units.size:
+            allocation = self._keeping_charge(problem, allocation)
+        short_mw = problem.reserve_shortfall_mw(allocation.mw)
+        insecure = (
+            problem.overload_mw(now_mw) > 0 or problem.reserve_shortfall_mw(now_mw) > short_mw
+        )
+        return Base(allocation, short_mw, insecure)
+
+    def cost_per_h(self, outputs_mw: Floats, online: Flags) -> float | None:
+        return float(self._costs(outputs_mw) @ online) if self._costs else None
+
+    def incremental_costs(self, mw: Floats) -> Floats:
+        """Of each unit's next MW or, at its maximum, its last. NaN if the area lacks a cost."""
+        if not self._costs:
+            return np.full(len(mw), np.nan)
+        step_mw = self._probes_mw[2]
+        from_mw = np.minimum(mw, self._fleet.max_mw - step_mw)
+        slopes: Floats = (self._costs(from_mw + step_mw) - self._costs(from_mw)) / step_mw
+        return slopes
+
+    def saving_per_h(self, mw: Floats, limits_mw: tuple[Floats, Floats]) -> float | None:
+        """Over giving the same total with each unit at the same share of its range.
+
+        Units whose `mw` is NaN are left out.
+        """
+        mw, low_mw, high_mw = np.where(np.isnan(mw), 0.0, [mw, *limits_mw])
+        if not self._costs or not (range_mw := float((high_mw - low_mw).sum())):
+            return None
+        even_mw = low_mw + (high_mw - low_mw) * (mw - low_mw).sum() / range_mw
+        return float((self._costs(even_mw) - self._costs(mw)).sum())
+
+    def premiums(self, base: Allocation, losses: LossFormula | None) -> Floats:
+        """How far from lambda each unit's next MW down and up is priced, as a share of lambda."""
+        fleet, mw = self._fleet, base.mw
+        if base.price is None:
+            return np.zeros((2, len(mw)))
+        price, step_mw = base.price + fleet.price_offset, self._probes_mw[2]
+        delivered = step_mw * (1 - losses.at(mw)[1]) if losses else step_mw
+        costs = self._curves(mw + self._probes_mw)
+        prices = costs[1:] - costs[:-1]
+        shares: Floats = np.abs(prices / delivered - price) / (abs(price) + 1e-9)
+        shares[:, self._standing_by] = 0.0
+        return np.minimum(shares, 1.0)
+
+    def _keeping_charge(self, problem: Problem, economic: Allocation) -> Allocation:
+        """With each battery moved toward its target, as far as the others can make up for it."""
+        self.charges.economic_mw = economic.mw[self.charges.units]
+        kept = self._with_offsets(problem, economic, offsets_mw := self.charges.offsets_mw())
+        if (
+            self.charges.is_planned
+            and (spilt_mw := float((problem.high_mw - kept.mw) @ self._weather)) > 1e-6
+        ):
+            return self._with_offsets(problem, economic, self.charges.storing(offsets_mw, spilt_mw))
+        return kept
+
+    def _with_offsets(
+        self, problem: Problem, economic: Allocation, offsets_mw: Floats
+    ) -> Allocation:
+        batteries = self.charges.units
+        if not offsets_mw.any():
+            return economic
+        low_mw, high_mw = problem.low_mw.copy(), problem.high_mw.copy()
+        low_mw[batteries] = high_mw[batteries] = np.clip(
+            economic.mw[batteries] + offsets_mw, low_mw[batteries], high_mw[batteries]
+        )
+        pinned = problem.within(low_mw, high_mw)
+        kept = self._plan.allocate(pinned) if self._plan else allocate(self._fleet, pinned)
+        if not kept.shortfall_mw:
+            return kept
+        given_up_mw = float((economic.mw - kept.mw).sum())
+        share = min(abs(kept.shortfall_mw / (given_up_mw or kept.shortfall_mw)), 1.0)
+        return economic._replace(mw=kept.mw + share * (economic.mw - kept.mw))
 
     def _near_the_plan(
         self, problem: Problem, now_mw: Floats, outlook_mw: float, step_s: float

@@ -1,6 +1,12 @@
 """What an operator can order."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+from agc.control.status import Event
+from agc.model.plan import Plan
+from agc.model.regulation import UnitMode
+from agc.model.system import Mode
 
 
 class Refused(ValueError):
@@ -48,6 +54,81 @@ class SetInadvertent:
     off_peak_mwh: float
 
 
+@dataclass(frozen=True)
+class SetStatus:
+    event: Event
+
+
+@dataclass(frozen=True)
+class SetAreaMode:
+    mode: Mode
+
+
+@dataclass(frozen=True)
+class SetUnitMode:
+    unit: str
+    mode: UnitMode
+    mw: float | None = None
+    """None for where it is now."""
+    ramp_s: float | None = None
+
+
+@dataclass(frozen=True)
+class SetLimits:
+    unit: str
+    limits_mw: Mapping[str, float | None]
+    """Those of `low_mw` and `high_mw` that change. None stands for the system file's."""
+
+
+@dataclass(frozen=True)
+class SetFuelPrice:
+    """As a price, or else as a multiple of the system file's."""
+
+    unit: str
+    price_per_gj: float | None = None
+    factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Substitute:
+    point: str
+    """As in its topic: KIND/NAME."""
+    value: float
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Release:
+    point: str
+
+
+@dataclass(frozen=True)
+class Acknowledge:
+    """None stands for any."""
+
+    code: str | None = None
+    subject: str | None = None
+
+
+@dataclass(frozen=True)
+class SetPlan:
+    plan: Plan | None
+
+
 Command = (
-    SetSchedule | AddTransaction | CancelTransaction | SetFrequency | SetTimeError | SetInadvertent
+    SetSchedule
+    | AddTransaction
+    | CancelTransaction
+    | SetFrequency
+    | SetTimeError
+    | SetInadvertent
+    | SetStatus
+    | SetAreaMode
+    | SetUnitMode
+    | SetLimits
+    | SetFuelPrice
+    | Substitute
+    | Release
+    | Acknowledge
+    | SetPlan
 )

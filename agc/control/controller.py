@@ -1,28 +1,38 @@
 """One area's controller. The daemon, studies and tests all drive this same object."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from agc.control.aim import Aim, Standing
-from agc.control.base_points import BasePoints, Grid
-from agc.control.decision import Decision, Status
-from agc.control.hunting import HuntingGuard
+from agc.control.aim import AHEAD_S, Aim, Standing
+from agc.control.base_points import Grid
+from agc.control.by_unit import ByUnit, as_array
+from agc.control.commands import Refused, SetUnitMode
+from agc.control.contingency import ReserveMonitor
+from agc.control.decision import Decision
+from agc.control.handover import LONG_HOLD_S, Handover
+from agc.control.mover import Mover, Task
 from agc.control.network_view import NO_NETWORK, NetworkView
 from agc.control.observer import Observer
-from agc.control.regulator import PiRegulator
-from agc.control.scan import Alarm, Scan
+from agc.control.plans.keeper import PlanKeeper
+from agc.control.plans.turns import Room
+from agc.control.points import MAX_SKEW_S
+from agc.control.regions import RegionWatch
+from agc.control.regulation.contract import Balance, Evidence, Regulator
+from agc.control.regulation.pi import PiRegulator
+from agc.control.regulation.predictive import PredictiveRegulator
+from agc.control.scan import Measures, Point, Scan
 from agc.control.schedule import Schedule
-from agc.control.setpoints import next_setpoints_mw, reach
-from agc.control.units import Roster, UnitTracker
+from agc.control.status import Event, Status, StatusKeeper
+from agc.control.units.following import FollowWatch
+from agc.control.units.orders import UnitOrders
+from agc.control.units.roster import Roster
+from agc.control.units.tracker import UnitTracker
 from agc.errors import NoSolution, listing
+from agc.model.regulation import RegulatorKind, UnitMode
 from agc.model.system import Mode, PenaltyFactors, System
-from agc.model.zones import zone_at
 
-LONG_HOLD_S = 60.0
-"""After this, what the regulator remembers is out of date. If the plants were cut off for as long,
-they may have been moved by hand, so control restarts from their output."""
 UNCONFIRMED_S = 3.0
 """How long setpoints may pause for the broker before the area is said to be holding."""
 _NO_AIM = Aim()
@@ -30,78 +40,154 @@ _NO_AIM = Aim()
 
 class Controller:
     def __init__(self, system: System, area: str) -> None:
-        self._system = system
-        self._area = system.area(area)
-        self._units = system.units_in(area)
-        self._observer = Observer(system, area)
-        self.accounts = self._observer.accounts
-        self._ramps_mw_per_s = np.array([unit.ramp_mw_per_min / 60 for unit in self._units])
-        self._zones = {
-            i: u.forbidden_zones_mw for i, u in enumerate(self._units) if u.forbidden_zones_mw
-        }
-        self._base_points = BasePoints(system, area)
+        self._system, self._area, self._units = system, system.area(area), system.units_in(area)
+        self.observer = Observer(system, area)
+        self.accounts = self.observer.accounts
+        self.schedule = Schedule(self._area.scheduled_interchange_mw)
+        self.orders = UnitOrders(self._units)
+        self.plans = PlanKeeper(system, area)
+        self.keeper = StatusKeeper(self._area.suspend_after_s, monitoring=self._area.monitoring)
+        self._mover = Mover(system, area)
+        self.base_points = self._mover.base_points
+        self._reserve = ReserveMonitor(self._area, self._units)
         ignored = system.penalty_factors is PenaltyFactors.NONE
         self._formula = None if ignored else system.losses_in(area)
-        self._regulator = PiRegulator(self._area.tuning)
-        self.cycle = 0
         self._last: tuple[Scan, Roster, Decision] | None = None
-        self._held_s = self._cut_off_s = 0.0
-        self.schedule = Schedule(self._area.scheduled_interchange_mw)
+        self.roster: Roster | None = None
+        self._cut_off_s = 0.0
+        self.cycle = 0
         self.restart()
 
     def restart(self) -> None:
-        """Forget all but the schedule, so that the next setpoints start from measured output."""
-        self._tracker = UnitTracker(self._units)
-        self._regulator.reset()
-        self._base_points.reset()
-        guarded = self._area.tuning.hunting_guard and self._area.mode is not Mode.FLAT_TIE_LINE
-        self._guard = HuntingGuard(self._area.bias_mw_per_tenth_hz) if guarded else None
+        """Forget all but the orders, so that the next setpoints start from measured output."""
+        system, area = self._system, self._area
+        assist_mw, emergency_mw = system.ace_thresholds_mw(area.name)
+        self._tracker, self._handover = UnitTracker(self._units), Handover(system.cycle_s)
+        self._follow = FollowWatch(self._units, system.nominal_hz)
+        self._regions = RegionWatch(assist_mw, emergency_mw)
+        self._regulator: Regulator = (
+            PiRegulator(area)
+            if area.regulator is RegulatorKind.PI
+            else PredictiveRegulator(system, area.name)
+        )
+        self.base_points.reset()
 
     def step(self, scan: Scan, network: NetworkView = NO_NETWORK, aim: Aim = _NO_AIM) -> Decision:
         self._last = None
         self.cycle += 1
         delivered = scan.connected and scan.confirmed
         self._cut_off_s = 0.0 if delivered else self._cut_off_s + scan.elapsed_s
-        if self._cut_off_s > LONG_HOLD_S:
-            self.restart()
-        schedule_change_mw = self.schedule.advance(scan.elapsed_s)
-        roster = self._tracker.muster(scan)
-        held = self._with_network(self._observe(scan, roster, aim), network)
-        # Even with no schedule to hold, an area must follow the ramps that its neighbours make.
-        self._regulator.feed_forward(roster.lost_mw + aim.ramped_mw)
-        if self._area.mode is not Mode.FLAT_FREQUENCY:
-            self._regulator.feed_forward(schedule_change_mw)
-
-        if reason := self._why_hold(scan, held, roster):
-            return self._hold(scan, held, reason)
+        self._review_handover(scan)
+        if self._cut_off_s > LONG_HOLD_S or not self.keeper.status.sends:
+            self._tracker.let_go()
         # After a gap, plants still get no more than one cycle's ramp. Until the broker has the last
         # setpoints they get none, so that no plant ever sees a jump.
-        step_s = min(scan.elapsed_s, self._system.cycle_s) if delivered else 0.0
-        try:
-            decision = self._move(
-                held, roster, step_s, self._losses_and_limits(scan, network), aim.ahead_mw
-            )
-        except NoSolution as error:
-            return self._hold(scan, held, str(error))
-        self._last = scan, roster, decision
+        moving = delivered and not self._handover.repeating
+        step_s = min(scan.elapsed_s, self._system.cycle_s) if moving else 0.0
+
+        # Even with no schedule to hold, an area must follow the ramps that its neighbours make.
+        own = self.observer.mode is not Mode.FLAT_FREQUENCY
+        ramped_mw = aim.ramped_mw + own * self.schedule.advance(scan.elapsed_s)
+        ahead_mw = aim.ahead_mw + own * self.schedule.ahead_mw(AHEAD_S)
+        figures, balance = self.observer.observe(scan, self.schedule.mw, aim)
+        trusted = None if scan.doubtful else balance
+        roster = self._muster(scan, trusted, step_s)
+        self._regulator.observe(Evidence(scan.elapsed_s, roster, trusted, ramped_mw))
+
+        moved, hindrance = None, self._hindrance(scan, balance, roster)
+        if balance and not hindrance:
+            task = Task(step_s, balance.ace_mw, self._regions.worsening, ahead_mw)
+            try:
+                moved = self._mover.move(self._regulator, roster, self._grid(scan, network), task)
+            except NoSolution as error:
+                hindrance = str(error)
+        if scan.in_charge:
+            self.keeper.review(hindrance, scan.elapsed_s)
+
+        tracker, status = self._tracker, self._status(scan)
+        if not scan.in_charge:
+            tracker.setpoints_mw = np.where(roster.online, tracker.last_mw(), np.nan)
+        if moved:
+            if status is Status.CONTROLLING:
+                tracker.setpoints_mw[roster.movable] = moved.setpoints_mw[roster.movable]
+                self._handover.repeating &= not delivered
+            figures |= {
+                "price": moved.price,
+                "imbalance_mw": -moved.request_mw,
+                "base_points_mw": tracker.by_name(moved.base_points_mw, roster.movable),
+                "shadow_setpoints_mw": tracker.by_name(
+                    moved.setpoints_mw, roster.movable & (self.keeper.status is Status.MONITORING)
+                ),
+            }
+            roster.alarms += moved.alarms
+        else:
+            roster.alarms += self._mover.zone_alarms(roster.now_mw, roster.commanded)
+            # Through a short hold the regulator keeps its state, or each would repeat its kick.
+            if self.keeper.unable_s > LONG_HOLD_S or not roster.commanded.any():
+                self._regulator.forget()
+        decision = self._decision(scan, roster, network, figures)
+        if status is Status.CONTROLLING:
+            self._last = scan, roster, decision
         return decision
+
+    def last_setpoints_mw(self) -> ByUnit:
+        return ByUnit(self._tracker.names, self._tracker.last_mw())
+
+    def inherit(self, setpoints_mw: Mapping[str, float]) -> None:
+        """Go on from another controller's last setpoints."""
+        self._tracker.inherit(as_array(setpoints_mw, self._tracker.names))
+        self._regulator.take_over()
+        if setpoints_mw:
+            self._handover.begin()
+
+    def skip(self, seconds: float) -> bool:
+        """Allow for time in which no cycle ran. Returns whether control had to start afresh."""
+        if seconds > -self._system.cycle_s - MAX_SKEW_S:
+            self.schedule.advance(seconds)
+        if long := abs(seconds) > self._handover.longest_s:
+            self.restart()
+        elif self._handover.repeating:
+            self._handover.begin(seconds)
+        return long
+
+    def order_status(self, event: Event) -> None:
+        sent = self.keeper.status.sends
+        self.keeper.order(event)
+        if self.keeper.status.sends != sent:
+            self._tracker.let_go()
+            self._regulator.forget()
+
+    def set_mode(self, mode: Mode) -> None:
+        if mode is Mode.FLAT_TIE_LINE and not self._system.ties_of(self._area.name):
+            raise Refused("this area has no tie to hold")
+        if mode is not self.observer.mode:
+            self.observer.mode = mode
+            self._regulator.rebase()
+
+    def set_unit_mode(self, order: SetUnitMode) -> None:
+        """It also takes back a unit that was found not to follow, or to have tripped."""
+        unit, roster = self.orders.index(order.unit), self.roster
+        if order.ramp_s and not (roster and roster.online[unit]):
+            raise Refused(f"{order.unit} is not known to be online, so its ramp has no start")
+        self.orders.set_mode(order, float(roster.now_mw[unit]) if roster else 0.0)
+        if roster and not roster.following[unit]:
+            self._tracker.let_go(unit)
+        self._follow.clear(unit)
+        self.plans.turns.clear(unit)
+        self._tracker.trips.clear(unit)
 
     def standing(self) -> Standing | None:
         """After a cycle in which it was in control and knew its interchange."""
         if self._last is None:
             return None
         scan, roster, decision = self._last
-        ties, actual_mw = self._observer.ties(scan), decision.net_interchange_mw
+        ties, actual_mw = self.observer.ties(scan), decision.net_interchange_mw
         if ties is None or actual_mw is None or decision.scheduled_interchange_mw is None:
             return None
-        outputs_mw = np.array(
-            [
-                roster.outputs_mw.get(u.name, mw)
-                for u, mw in zip(self._units, roster.now_mw, strict=True)
-            ]
+        outputs_mw = np.where(roster.measured, roster.outputs_mw, roster.now_mw)
+        low_mw, high_mw = np.where(
+            roster.movable & roster.following, [roster.low_mw, roster.high_mw], outputs_mw
         )
-        movable = np.isin(np.arange(len(outputs_mw)), list(roster.movable))
-        low_mw, high_mw = np.where(movable, [roster.low_mw, roster.high_mw], outputs_mw)
         netting_mw = decision.netting_mw or 0.0
         pseudo_mw = actual_mw + netting_mw - float(ties[0].sum())
         fixed_mw = decision.scheduled_interchange_mw - (decision.economy_mw or 0.0) - pseudo_mw
@@ -115,121 +201,114 @@ class Controller:
             actual_mw - decision.scheduled_interchange_mw,
         )
 
-    def _observe(self, scan: Scan, roster: Roster, aim: Aim) -> Decision:
-        """The area as measured, with the setpoints where they were."""
-        return Decision(
-            area=self._area.name,
-            ts=scan.ts,
-            cycle=self.cycle,
-            status=Status.HOLDING,
-            setpoints_mw=dict(self._tracker.setpoints_mw),
-            outputs_mw=roster.outputs_mw,
-            alarms=(*scan.unusable.values(), *roster.alarms, *self._observer.overloads(scan)),
-            **self._observer.observe(scan, self.schedule.mw, aim),
-        )
+    def _review_handover(self, scan: Scan) -> None:
+        handover = self._handover
+        if not (scan.in_charge or handover.repeating):
+            handover.begin()
+        if handover.has_lapsed(scan.elapsed_s):
+            self._tracker.inherited_mw = None
+            if handover.repeating:
+                self._tracker.let_go()
 
-    def _with_network(self, held: Decision, network: NetworkView) -> Decision:
-        if network is NO_NETWORK:
-            return held
-        model, solved = network.model, network.solved
-        factors = model.penalty_factors.tolist() if model else ()
-        return replace(
-            held,
-            losses_mw=model.losses_mw if model and solved else None,
-            penalty_factors=dict(zip((unit.name for unit in self._units), factors, strict=False)),
-            branch_loadings=model.loadings if model and solved else {},
-            alarms=held.alarms + network.alarms,
-        )
+    def _status(self, scan: Scan) -> Status:
+        return self.keeper.status if scan.in_charge else Status.MONITORING
 
-    def _losses_and_limits(self, scan: Scan, network: NetworkView) -> Grid:
+    def _muster(self, scan: Scan, balance: Balance | None, step_s: float) -> Roster:
+        regions = self._regions
+        if balance:
+            dead_band_mw = max(self._regulator.dead_band_mw, self._area.regions.dead_band_mw)
+            regions.update(balance.ace_mw, dead_band_mw)
+        roster = self.roster = self._tracker.muster(scan, self.orders.in_service)
+        room = self._room(roster, balance) if balance and scan.connected else None
+        self.plans.steer(scan, roster, step_s, room, self.base_points.charges)
+        self.orders.apply(
+            roster, regions.region, regions.worsening, step_s, self.plans.turns.leaving
+        )
+        frequency_hz = balance and balance.frequency_hz
+        self._follow.review(
+            roster,
+            scan.elapsed_s,
+            frequency_hz and frequency_hz - self._system.nominal_hz,
+            judge=balance is not None and scan.connected and not self._handover.repeating,
+        )
+        self.plans.excuse(roster)
+        self.base_points.charges.update(roster, step_s)
+        return roster
+
+    def _room(self, roster: Roster, balance: Balance) -> Room | None:
+        if not ((self.plans.plan or self.plans.pending) and self.keeper.status.sends):
+            return None
+        tops_mw, charges = (
+            np.minimum(roster.high_mw, self.orders.limits_mw[1]),
+            self.base_points.charges,
+        )
+        briefly_mw, lasting_mw = (
+            np.minimum(tops_mw[charges.units], charges.lasting_mw(h)) for h in (0.5, 1)
+        )
+        tops_mw[charges.units] = lasting_mw
+        brief_mw = float((briefly_mw - lasting_mw) @ roster.movable[charges.units])
+        demand_mw = float(roster.outputs_mw @ roster.online) - balance.ace_mw - self.plans.help_mw
+        return Room(self.orders.free(), tops_mw, brief_mw, demand_mw, self._area.planned_reserve_mw)
+
+    def _grid(self, scan: Scan, network: NetworkView) -> Grid:
         model, losses = network.model, self._formula
         if model and self._system.penalty_factors is PenaltyFactors.NETWORK:
             losses = model.losses
-        elif losses and self._area.losses and (ties := self._observer.ties(scan)):
+        elif losses and self._area.losses and (ties := self.observer.ties(scan)):
             losses = self._system.losses_in(self._area.name, ties[0])
         return Grid(losses, model.limits if model else None)
 
-    def _why_hold(self, scan: Scan, held: Decision, roster: Roster) -> str | None:
+    def _hindrance(self, scan: Scan, balance: Balance | None, roster: Roster) -> str | None:
         if not scan.connected:
             return "there is no connection to the broker"
         if self._cut_off_s > UNCONFIRMED_S:
             return "the broker has not confirmed the last setpoints"
-        if held.ace_mw is not None:
-            return None if roster.movable else "no unit is online with good telemetry"
-        return listing(self._observer.lacking(scan))
+        if balance is None:
+            return listing(self.observer.lacking(scan))
+        if not roster.movable.any():
+            by_order = (roster.measured & roster.online & ~self.orders.in_service).any()
+            return f"no unit is online with good telemetry{' and under control' * bool(by_order)}"
+        return None
 
-    def _hold(self, scan: Scan, held: Decision, reason: str) -> Decision:
-        # Through a short hold the regulator keeps its state, or each would repeat its first kick.
-        self._held_s += scan.elapsed_s
-        if self._held_s > LONG_HOLD_S or not held.setpoints_mw:
-            self._regulator.reset()
-        return replace(
-            held, reason=reason, alarms=(*held.alarms, *self._zone_alarms(held.setpoints_mw))
-        )
-
-    def _move(
-        self, held: Decision, roster: Roster, step_s: float, grid: Grid, ahead_mw: float
+    def _decision(
+        self, scan: Scan, roster: Roster, network: NetworkView, figures: dict[str, Any]
     ) -> Decision:
-        self._held_s = 0.0
-        error_mw = ace_mw = (held.ace_mw or 0.0) - self.accounts.payback_mw
-        if self._guard and held.frequency_hz and held.scheduled_frequency_hz:
-            error_mw = self._guard.error_mw(
-                ace_mw, held.frequency_hz - held.scheduled_frequency_hz, step_s
-            )
-        request_mw = self._regulator.request_mw(error_mw, step_s)
-
-        last_mw, low_mw, high_mw = np.array(
-            [roster.now_mw, roster.low_mw, roster.high_mw], dtype=float
-        )
-        limits_mw = low_mw, high_mw
-        # On a ramp, base points look ahead. Units that will be needed then start now, side by
-        # side; one after another they would be too slow, and dear ones would have to cover.
-        base, reserve_short_mw = self._base_points.compute(
-            last_mw, limits_mw, request_mw + ahead_mw, ace_mw, step_s, grid
-        )
-        within = reach(
-            last_mw, base.mw, limits_mw, self._zones, self._ramps_mw_per_s * step_s, request_mw
-        )
-        sent_mw = next_setpoints_mw(last_mw, base.mw, within, request_mw, step_s)
-        self._regulator.record_sent(
-            moved_mw=float((sent_mw - last_mw).sum()),
-            room_down_mw=max(float((sent_mw - low_mw).sum()), 0.0),
-            room_up_mw=max(float((high_mw - sent_mw).sum()), 0.0),
-        )
-
-        sent, bases = sent_mw.tolist(), base.mw.tolist()
-        self._tracker.setpoints_mw.update({name: sent[i] for i, name in roster.movable.items()})
-        stuck_mw = {
-            self._units[i].name: sent[i]
-            for i in self._zones
-            if low_mw[i] == high_mw[i] or sent[i] == bases[i]
-        }
-        alarms = (
-            *self._capacity_alarms(base.shortfall_mw, reserve_short_mw),
-            *self._zone_alarms(stuck_mw),
-        )
-        return replace(
-            held,
-            status=Status.CONTROLLING,
-            price=base.price,
-            setpoints_mw=dict(self._tracker.setpoints_mw),
-            base_points_mw={name: bases[i] for i, name in roster.movable.items()},
-            alarms=held.alarms + alarms,
+        tracker, status, lags_s = self._tracker, self._status(scan), self._regulator.lags_s
+        modes = {tracker.names[unit]: mode for unit, mode in self.orders.modes.items()}
+        off = {name for name, mode in modes.items() if mode is UnitMode.OFF}
+        unit_alarms = [a for point, a in scan.unusable.items() if not _is_off(point, off)]
+        unit_alarms += [a for a in roster.alarms if a.subject not in off]
+        alarms = (*unit_alarms, *scan.alarms, *self.observer.alarms(scan), *network.alarms)
+        alarms += tuple(self.plans.alarms(scan.ts))
+        if roster.measured.any():
+            cover = self._reserve.review(roster)
+            figures |= {"reserve_mw": cover.reserve_mw, "contingency_mw": cover.contingency_mw}
+            figures["cost_per_h"] = self.base_points.cost_per_h(roster.outputs_mw, roster.online)
+            alarms += cover.alarms
+        if model := network.model:
+            figures["penalty_factors"] = ByUnit(tracker.names, model.penalty_factors)
+            if network.solved:
+                figures |= {"losses_mw": model.losses_mw, "branch_loadings": model.loadings}
+        sent = ~np.isnan(tracker.setpoints_mw) & status.sends
+        return Decision(
+            area=self._area.name,
+            ts=scan.ts,
+            cycle=self.cycle,
+            status=status,
+            reason=self.keeper.reason if scan.in_charge else "it stands by",
+            region=None if figures["ace_mw"] is None else self._regions.region,
+            doubtful=scan.doubtful,
+            setpoints_mw=tracker.by_name(tracker.setpoints_mw, sent),
+            outputs_mw=tracker.by_name(roster.outputs_mw, roster.measured),
+            unit_modes=modes,
+            lags_s={} if lags_s is None else tracker.by_name(lags_s, sent),
+            charges_pct=self.base_points.charges.remember(),
+            tripped_mw=roster.tripped_mw,
+            alarms=alarms,
+            **self.plans.figures(scan.ts, advising=status is Status.CONTROLLING),
+            **figures,
         )
 
-    def _capacity_alarms(self, shortfall_mw: float, reserve_short_mw: float) -> Iterator[Alarm]:
-        name, way = self._area.name, "raise" if shortfall_mw > 0 else "lower"
-        if abs(shortfall_mw) > 1e-6:
-            yield Alarm(f"no_room_to_{way}", name, f"area {name} has no more room to {way} output")
-        if reserve_short_mw:
-            yield Alarm(
-                "reserve_short",
-                name,
-                f"area {name} is {reserve_short_mw:.3g} MW short of spinning reserve",
-            )
 
-    def _zone_alarms(self, still_mw: Mapping[str, float]) -> Iterator[Alarm]:
-        for index, zones in self._zones.items():
-            name = self._units[index].name
-            if name in still_mw and zone_at(zones, still_mw[name]):
-                yield Alarm("unit_in_zone", name, f"unit {name} is held inside a forbidden zone")
+def _is_off(point: Point, off: set[str]) -> bool:
+    return point.measures is Measures.UNIT and point.name in off

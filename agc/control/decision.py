@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import NamedTuple
 
 from agc.control.accounts import Hour
+from agc.control.plans.keeper import Advice
+from agc.control.regions import Region
 from agc.control.scan import Alarm
+from agc.control.status import Status
+from agc.model.plan import Plan
+from agc.model.regulation import UnitMode
+from agc.model.system import Mode
 
-
-class Status(StrEnum):
-    CONTROLLING = "controlling"
-    HOLDING = "holding"
-    SUSPENDED = "suspended"
+__all__ = ["Decision", "PoolFigures", "Status"]
 
 
 class PoolFigures(NamedTuple):
@@ -40,6 +41,8 @@ class Decision:
     frequency_hz: float | None = None
     net_interchange_mw: float | None = None
     scheduled_interchange_mw: float | None = None
+    tie_flows_mw: Mapping[str, float] = field(default_factory=dict)
+    """Out of the area, on each tie that has a trusted meter."""
     price: float | None = None
     """Lambda."""
     setpoints_mw: Mapping[str, float] = field(default_factory=dict)
@@ -57,4 +60,31 @@ class Decision:
     inadvertent_off_peak_mwh: float | None = None
     ended_hour: Hour | None = None
     pool: PoolFigures | None = None
+    doubtful: bool = False
+    """Whether ACE rests on a jump that the next reading has yet to confirm."""
+    cost_per_h: float | None = None
+    """Of the measured outputs, at the fuel prices in force."""
+    tripped_mw: Mapping[str, float] = field(default_factory=dict)
+    """The output lost by each unit whose trip was recognised in this cycle."""
+    contingency_mw: float | None = None
+    """The largest single loss that the area must be ready for."""
+    reserve_mw: float | None = None
+    """What would be left to meet that loss."""
+    mode: Mode | None = None
+    region: Region | None = None
+    imbalance_mw: float | None = None
+    """How far the regulator takes the sum of the last setpoints to be above the demand."""
+    shadow_setpoints_mw: Mapping[str, float] = field(default_factory=dict)
+    """What would have been sent, while monitoring."""
+    unit_modes: Mapping[str, UnitMode] = field(default_factory=dict)
+    """Of the units that are not simply regulating."""
+    lags_s: Mapping[str, float] = field(default_factory=dict)
+    charges_pct: Mapping[str, float] = field(default_factory=dict)
+    plan: Plan | None = None
+    advice: Advice | None = None
+    reservoirs_hm3: Mapping[str, float] = field(default_factory=dict)
+    drifts_hm3: Mapping[str, float] = field(default_factory=dict)
+    """How much less each reservoir holds than the plan has."""
+    gammas_per_hm3: Mapping[str, float] = field(default_factory=dict)
+    """By unit, as corrected."""
     alarms: tuple[Alarm, ...] = ()

@@ -12,7 +12,7 @@ _HZ_PER_S = 0.02 / 60
 class FrequencySchedule:
     def __init__(self, nominal_hz: float, correction: TimeCorrection | None) -> None:
         self._nominal_hz, self._correction = nominal_hz, correction
-        self._correcting = 0.0
+        self.correcting = 0.0
         """The sign of the time error that is being worked off."""
         self.order: SetFrequency | None = None
         self.hz = nominal_hz
@@ -21,10 +21,10 @@ class FrequencySchedule:
         wanted_hz, order = self._nominal_hz, self.order
         if correction := self._correction:
             if abs(time_error_s) >= correction.start_s:
-                self._correcting = math.copysign(1.0, time_error_s)
-            elif self._correcting * time_error_s <= correction.stop_s:
-                self._correcting = 0.0
-            wanted_hz -= self._correcting * correction.offset_hz  # Fast clocks need a slow grid.
+                self.correcting = math.copysign(1.0, time_error_s)
+            elif self.correcting * time_error_s <= correction.stop_s:
+                self.correcting = 0.0
+            wanted_hz -= self.correcting * correction.offset_hz  # Fast clocks need a slow grid.
         if order and (order.start_ts or -math.inf) <= ts < (order.end_ts or math.inf):
             wanted_hz = order.hz
         most_hz = _HZ_PER_S * step_s

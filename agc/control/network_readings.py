@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from agc.control.scan import Alarm, Measures, Point, Reading, Scan
+from agc.control.scan import Alarm, Measures, Point, Reading, Scan, UnitColumns
 from agc.model.network import Network
 from agc.model.system import System
 
@@ -23,7 +23,7 @@ class NetworkReadings:
 
     def __init__(self, system: System, network: Network, areas: Sequence[str]) -> None:
         self._system, self._network = system, network
-        self._unit_index = {unit.name: index for index, unit in enumerate(system.units)}
+        self._units = {a: np.flatnonzero([u.area == a for u in system.units]) for a in areas}
         self._tie_index = {tie.name: index for index, tie in enumerate(system.ties)}
         self._case_setpoints_pu = network.setpoints_pu()
         self._statuses: dict[tuple[str, str], float] = {}
@@ -40,28 +40,28 @@ class NetworkReadings:
         self.setpoints_pu = self._case_setpoints_pu.copy()
         doubts: dict[str, list[Alarm]] = {area: [] for area in scans}
         for area, scan in scans.items():
+            doubts[area] += self._take_units(area, scan.units)
             for point, reading in scan.good.items():
-                if point.measures is Measures.UNIT:
-                    self._take_unit(area, point.name, reading, doubts[area])
-                else:
-                    self._take(area, point, reading, scans)
+                self._take(area, point, reading, scans)
         for area, alarms in doubts.items():
             alarms += [*self._check_loads(area), *self._check_ties(area)]
         return doubts
 
-    def _take_unit(self, area: str, name: str, reading: Reading, doubts: list[Alarm]) -> None:
-        unit = self._unit_index[name]
-        self.output_mw[unit], self.online[unit] = reading.value, reading.online
-        self.watched.add(area)
-        if reading.vm_pu is None or not reading.online:
-            return
-        buses, bus = self._network.buses, self._network.generators.bus[unit]
-        usual_pu = buses.min_pu[bus], buses.max_pu[bus], self._case_setpoints_pu[bus]
-        if min(usual_pu) - _VOLTAGE_SLACK_PU <= reading.vm_pu <= max(usual_pu) + _VOLTAGE_SLACK_PU:
-            self.setpoints_pu[bus] = reading.vm_pu
-        else:
-            text = f"unit {name} reports {reading.vm_pu:g} pu: using the case's setpoint"
-            doubts.append(Alarm("reading_implausible", name, text))
+    def _take_units(self, area: str, readings: UnitColumns) -> Iterator[Alarm]:
+        heard, units = ~np.isnan(readings.mw), self._units[area]
+        if len(known := units[heard]):
+            self.output_mw[known], self.online[known] = readings.mw[heard], readings.online[heard]
+            self.watched.add(area)
+        buses = self._network.buses
+        for index in (~np.isnan(readings.vm_pu) & (readings.online == 1)).nonzero()[0]:
+            bus, vm_pu = self._network.generators.bus[units[index]], readings.vm_pu[index]
+            usual_pu = buses.min_pu[bus], buses.max_pu[bus], self._case_setpoints_pu[bus]
+            if min(usual_pu) - _VOLTAGE_SLACK_PU <= vm_pu <= max(usual_pu) + _VOLTAGE_SLACK_PU:
+                self.setpoints_pu[bus] = vm_pu
+            else:
+                name = self._system.units[units[index]].name
+                text = f"unit {name} reports {vm_pu:g} pu: using the case's setpoint"
+                yield Alarm("reading_implausible", name, text)
 
     def _take(self, area: str, point: Point, reading: Reading, scans: Mapping[str, Scan]) -> None:
         network = self._network

@@ -1,13 +1,34 @@
 """The table of latest readings. Messages only write here; a cycle only reads a frozen copy."""
 
+import math
 from collections.abc import Iterator
+from itertools import compress, repeat
 from typing import NamedTuple
 
-from agc.control.scan import Alarm, Measures, Point, Quality, Reading, Scan, transfer_point
+import numpy as np
+
+from agc.control.scan import (
+    QUALITIES,
+    QUALITY_CODES,
+    Alarm,
+    Measures,
+    Point,
+    Quality,
+    Reading,
+    Scan,
+    UnitBatch,
+    UnitColumns,
+    transfer_point,
+)
 from agc.model.system import System
 
 MAX_SKEW_S = 5.0
 """How far ahead of ours a source's clock may run."""
+_MOST_DRAWN = 0.15
+_SLOW_STALE_S = {Measures.BRANCH: math.inf, Measures.RESERVOIR: 1800.0}
+# A row holds the fields of `UnitColumns`, and then when the reading was taken, by both clocks.
+_TS, _QUALITY, _FIELDS = 1, 2, len(UnitColumns._fields)
+_UNIX_S, _MONOTONIC_S = _FIELDS, _FIELDS + 1
 
 
 class Instant(NamedTuple):
@@ -23,105 +44,181 @@ class Rejection(NamedTuple):
     detail: str
 
 
-class _Entry(NamedTuple):
-    reading: Reading
-    taken: Instant
+UNKNOWN_POINT = Rejection("unknown_point", "the system file has no such point in this area")
 
 
 class PointTable:
+    """Every point has a row from the start, so that no message can make the table grow."""
+
     def __init__(self, system: System, area: str) -> None:
-        self._stale_s = system.stale_s
+        ranges = dict(plausible_ranges(system, area))
+        self._required = len(ranges)
+        self._units = slice(self._required - len(system.units_in(area)), self._required)
+        ranges |= _optional_ranges(system, area)
+        self._points, self._ranges = list(ranges), list(ranges.values())
+        self._slots = {point: slot for slot, point in enumerate(ranges)}
+        self._unit_slots = {p.name: self._slots[p] for p in self._points[self._units]}
+        self._unit_names = list(self._unit_slots)
+        self._all_units = np.arange(self._units.start, self._units.stop)
+        self._lows, self._highs = np.array(self._ranges).T
+        self._stale_s = np.array([_stale_s(system, point) for point in ranges])
+        # A point that is sent only on change describes the present, however old its ts.
+        self._on_change = self._stale_s > system.stale_s
         self._cycle_s = system.cycle_s
-        self._ranges = dict(_plausible_ranges(system, area))
-        self._area, self._network = area, system.network
-        self._largest_load_mw = 2 * sum(unit.rating_mw for unit in system.units)
-        self._entries: dict[Point, _Entry] = {}
-        self._last_refusal: dict[Point, str] = {}
-        self._frozen_s: float | None = None
+        self.clear()
 
     def __contains__(self, point: Point) -> bool:
-        return point in self._ranges or self._is_optional(point)
+        return point in self._slots
+
+    def clear(self) -> None:
+        self._rows = np.full((len(self._points), _FIELDS + 2), np.nan)
+        self._others: dict[int, Reading] = {}
+        self._renewed: set[int] = set()
+        self._last_refusal: dict[int, str] = {}
+        self._frozen_s: float | None = None
+
+    def take_over(self, old: "PointTable") -> None:
+        """The readings of the table of an earlier system file."""
+        self._frozen_s = old._frozen_s
+        for slot, point in enumerate(self._points):
+            was, (low, high) = old._slots.get(point), self._ranges[slot]
+            if was is not None and low <= old._rows.item(was, 0) <= high:
+                self._rows[slot] = old._rows[was]
+                if was in old._others:
+                    self._others[slot] = old._others[was]
 
     def update(self, point: Point, reading: Reading, now: Instant) -> Rejection | None:
+        if (slot := self._slots.get(point)) is None:
+            return UNKNOWN_POINT
         ts = now.unix_s if reading.ts is None else reading.ts
-        taken = Instant(ts, now.monotonic_s - (now.unix_s - ts))
-        low, high = self._range(point)
+        taken_s, rows = now.monotonic_s - (now.unix_s - ts), self._rows
+        low, high = self._ranges[slot]
         if not low <= reading.value <= high:
             detail = f"{reading.value:g} is outside {low:g} to {high:g}"
+            detail += "; check its sign" * (low <= -reading.value <= high)
             return self.refuse(point, Rejection("implausible", detail))
         if ts > now.unix_s + MAX_SKEW_S:
             detail = f"its ts is {ts - now.unix_s:.0f} s in the future"
             return self.refuse(point, Rejection("future", detail))
         # Older by both clocks: after the system clock steps back, new readings have a lower ts.
-        held = self._entries.get(point)
-        if held and ts < held.taken.unix_s and taken.monotonic_s < held.taken.monotonic_s:
-            if held.reading.ts is None:  # Newer only by our own stamp, so no fault of the source.
+        if ts < rows.item(slot, _UNIX_S) and taken_s < rows.item(slot, _MONOTONIC_S):
+            if math.isnan(rows.item(slot, _TS)):  # Newer only by our own stamp.
                 return None
             return Rejection("out_of_order", "a newer reading has already arrived")
-        self._entries[point] = _Entry(reading, taken)
-        self._ranges[point] = low, high  # From now on an optional point's silence is news.
-        self._last_refusal.pop(point, None)
+        rows[slot] = (*reading.as_row(), ts, taken_s)
+        if point.measures is not Measures.UNIT:
+            self._others[slot] = reading._replace(ts=None) if self._on_change[slot] else reading
+            self._renewed.add(slot)
+        self._last_refusal.pop(slot, None)
         return None
+
+    def update_units(self, batch: UnitBatch, now: Instant) -> list[tuple[Point, Rejection]]:
+        """As `update` for each. Only those that are in any doubt are looked at one by one."""
+        count, columns = len(batch.names), batch.columns
+        slots = self._all_units
+        if batch.names != self._unit_names:
+            slots = np.fromiter(map(self._unit_slots.get, batch.names, repeat(-1)), np.intp, count)
+        ts = np.where(np.isnan(columns.ts), now.unix_s, columns.ts)
+        doubtful = (
+            (slots < 0) | (columns.mw < self._lows[slots]) | (columns.mw > self._highs[slots])
+        )
+        doubtful |= (ts > now.unix_s + MAX_SKEW_S) | (ts < self._rows[slots, _UNIX_S])
+        rows, refused = np.array([*columns, ts, now.monotonic_s - (now.unix_s - ts)]).T, []
+        if np.count_nonzero(doubtful):
+            for point, reading in batch.pairs(doubtful):
+                if rejection := self.update(point, reading, now):
+                    refused.append((point, rejection))
+            rows, slots = rows[~doubtful], slots[~doubtful]
+        self._rows[slots] = rows
+        for slot in self._last_refusal.keys() & slots.tolist() if self._last_refusal else ():
+            del self._last_refusal[slot]
+        return refused
+
+    def sift(self, batch: UnitBatch) -> tuple[UnitBatch, list[str]]:
+        """The units that the area has, and the names of the others."""
+        if batch.names == self._unit_names:
+            return batch._replace(names=self._unit_names), []
+        known = [name in self._unit_slots for name in batch.names]
+        columns = UnitColumns(*np.array(batch.columns)[:, np.array(known, dtype=bool)])
+        strangers = [name for name in batch.names if name not in self._unit_slots]
+        return UnitBatch(list(compress(batch.names, known)), columns), strangers
 
     def refuse(self, point: Point, rejection: Rejection) -> Rejection:
         """Keep the reason, to explain the alarm if the point goes stale."""
-        if point in self._ranges:
-            self._last_refusal[point] = rejection.detail
+        self.explain(point, f"last message refused: {rejection.detail}")
         return rejection
 
-    def clear(self) -> None:
-        self._entries.clear()
-        self._ranges = {p: span for p, span in self._ranges.items() if not self._is_optional(p)}
-        self._frozen_s = None
+    def explain(self, point: Point, why: str, *, withdraw: bool = False) -> None:
+        """With `withdraw`, the last reading is flagged bad and does not wait to go stale."""
+        if (slot := self._slots.get(point)) is not None:
+            self._last_refusal[slot] = why
+            if withdraw and not math.isnan(self._rows.item(slot, _QUALITY)):
+                self._rows[slot, _QUALITY] = QUALITY_CODES[Quality.BAD]
 
     def freeze(self, now: Instant, *, connected: bool = True, confirmed: bool = True) -> Scan:
-        good, unusable = {}, {}
-        for point in self._ranges:
-            entry = self._entries.get(point)
-            if entry is None:
-                code, text = "missing", "has not reported"
-            elif (
-                now.monotonic_s - entry.taken.monotonic_s > self._stale_s
-                and point.measures is not Measures.BRANCH  # A status stands until it changes.
-            ):
-                code, text = "stale", f"has had no valid reading for {self._stale_s:g} s"
-            elif entry.reading.quality is not Quality.GOOD:
-                code, text = "quality", f"is flagged {entry.reading.quality}"
-            else:
-                good[point] = entry.reading
-                continue
-            if refusal := self._last_refusal.get(point):
-                text += f" (last message refused: {refusal})"
-            unusable[point] = Alarm(f"telemetry_{code}", point.name, f"{point} {text}")
+        rows, points = self._rows, self._points
+        fresh = now.monotonic_s - rows[:, _MONOTONIC_S] <= self._stale_s
+        usable = fresh & (rows[:, _QUALITY] == 0)
+        good = {points[slot]: each for slot, each in self._others.items() if usable[slot]}
+        repeated = frozenset(points[slot] for slot in self._others.keys() - self._renewed)
+        units = rows[self._units, :_FIELDS].T.copy()
+        units[_TS, self._on_change[self._units]] = np.nan
+        # An optional point's silence is news only once it has been heard.
+        lacking = ~usable
+        if len(points) > self._required:
+            lacking[self._required :] &= ~np.isnan(rows[self._required :, 0])
+        if slots := lacking.nonzero()[0].tolist():
+            units[:, lacking[self._units]] = np.nan
+        unusable = {points[slot]: self._alarm(slot, fresh.item(slot)) for slot in slots}
         elapsed_s = self._cycle_s if self._frozen_s is None else now.monotonic_s - self._frozen_s
-        self._frozen_s = now.monotonic_s
-        return Scan(now.unix_s, elapsed_s, good, unusable, connected, confirmed)
+        self._frozen_s, self._renewed = now.monotonic_s, set()
+        columns = UnitColumns(*units)
+        return Scan(now.unix_s, elapsed_s, good, columns, unusable, repeated, connected, confirmed)
 
-    def _range(self, point: Point) -> tuple[float, float]:
-        if point.measures is Measures.BRANCH:
-            return 0.0, 1.0
-        return self._ranges.get(point) or (-self._largest_load_mw, self._largest_load_mw)
+    def _alarm(self, slot: int, fresh: bool) -> Alarm:
+        point, quality = self._points[slot], self._rows.item(slot, _QUALITY)
+        if math.isnan(quality):
+            code, text = "missing", "has not reported"
+        elif not fresh:
+            code, text = "stale", f"has had no valid reading for {self._stale_s.item(slot):g} s"
+        else:
+            code, text = "quality", f"is flagged {QUALITIES[int(quality)]}"
+        if refusal := self._last_refusal.get(slot):
+            text += f" ({refusal})"
+        return Alarm(f"telemetry_{code}", point.name, f"{point} {text}")
 
-    def _is_optional(self, point: Point) -> bool:
-        """The loads of the area's buses, and the status of any branch."""
-        if (network := self._network) is None:
-            return False
-        if point.measures is Measures.BUS and point.name in network.buses.index:
-            return bool(network.buses.area[network.buses.index[point.name]] == self._area)
-        return point.measures is Measures.BRANCH and point.name in network.branches.index
+
+def _stale_s(system: System, point: Point) -> float:
+    usual_s = _SLOW_STALE_S.get(point.measures, system.stale_s)
+    return system.point_stale_s.get(point.path, usual_s)
 
 
-def _plausible_ranges(system: System, area: str) -> Iterator[tuple[Point, tuple[float, float]]]:
+def _optional_ranges(system: System, area: str) -> Iterator[tuple[Point, tuple[float, float]]]:
+    """The volumes of the area's reservoirs, the loads of its buses, and any branch's status."""
+    for lake in system.reservoirs_in(area):
+        if not lake.is_budget:
+            yield Point(Measures.RESERVOIR, lake.name), (0.0, 1.5 * lake.max_hm3)
+    if network := system.network:
+        bound_mw = 2 * sum(unit.rating_mw for unit in system.units)
+        for bus in np.flatnonzero(network.buses.area == area).tolist():
+            yield Point(Measures.BUS, network.buses.names[bus]), (-bound_mw, bound_mw)
+        for branch in network.branches.names:
+            yield Point(Measures.BRANCH, branch), (0.0, 1.0)
+
+
+def plausible_ranges(system: System, area: str) -> Iterator[tuple[Point, tuple[float, float]]]:
     """Wide enough for any disturbance, yet narrow enough to catch kW for MW or 50 Hz for 60."""
     for meter in system.area(area).frequency_meters:
         yield Point(Measures.FREQUENCY, meter), (0.9 * system.nominal_hz, 1.1 * system.nominal_hz)
     capacity_mw = sum(unit.rating_mw for unit in system.units)
     for tie in system.ties_of(area):
         bound_mw = max(10 * (tie.limit_mw or capacity_mw), 2 * capacity_mw)
-        yield Point(Measures.TIE, tie.name), (-bound_mw, bound_mw)
+        for meter in tie.meters:
+            yield Point(Measures.TIE, meter), (-bound_mw, bound_mw)
     for transfer in system.transfers_of(area):
         bound_mw = 1.2 * transfer.limit_mw if transfer.limit_mw else 2 * capacity_mw
         yield transfer_point(transfer), (-bound_mw, bound_mw)
     for unit in system.units_in(area):
-        bound_mw = 2 * unit.rating_mw + 1
-        yield Point(Measures.UNIT, unit.name), (-bound_mw, bound_mw)
+        # Auxiliaries draw a little. A unit that seems to draw much more has its sign reversed.
+        least_mw = 2 * min(unit.min_mw, 0.0) - _MOST_DRAWN * unit.rating_mw - 0.1
+        yield Point(Measures.UNIT, unit.name), (least_mw, 2 * unit.rating_mw + 1)

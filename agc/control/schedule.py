@@ -1,19 +1,39 @@
 """An area's scheduled net interchange."""
 
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Ramp:
+    mw: float
+    target_mw: float
+    remaining_s: float
+
 
 class Schedule:
     def __init__(self, mw: float) -> None:
-        self.mw = mw
-        self._target_mw = mw
-        self._remaining_s = 0.0
+        self._filed = Ramp(mw, mw, 0.0)
+        self.recall(None)
+
+    def remember(self) -> Ramp | None:
+        ramp = Ramp(self.mw, self._target_mw, self._remaining_s)
+        return None if ramp == self._filed else ramp
+
+    def recall(self, ramp: Ramp | None) -> None:
+        ramp = ramp or self._filed
+        self.mw, self._target_mw, self._remaining_s = ramp.mw, ramp.target_mw, ramp.remaining_s
 
     def ramp_to(self, mw: float, ramp_s: float) -> None:
         self._target_mw, self._remaining_s = mw, ramp_s
 
+    def ahead_mw(self, seconds: float) -> float:
+        """How much further it will ramp in that time."""
+        return (self._target_mw - self.mw) * seconds / max(self._remaining_s, seconds)
+
     def advance(self, elapsed_s: float) -> float:
         """Move along the ramp, and return the change in MW."""
         before_mw = self.mw
-        if elapsed_s >= self._remaining_s:
+        if elapsed_s >= self._remaining_s or not self._remaining_s:
             self.mw, self._remaining_s = self._target_mw, 0.0
         else:
             self.mw += (self._target_mw - self.mw) * elapsed_s / self._remaining_s

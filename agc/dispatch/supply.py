@@ -9,6 +9,7 @@ from agc.model.arrays import Floats
 
 _FLAT = 1e-11
 """A bend below this moves the price by less than rounding does."""
+_MOST_SORTED = 1000
 BALANCE = 1e-13
 """Imbalance that is left, as a share of the total."""
 
@@ -73,6 +74,9 @@ class Supply:
         levels_mw[sloped], found = self._slopes.fill(
             low_mw, high_mw, wanted_mw - taken_mw[first], guess
         )
+        # With all sloped segments at their ends, the price found may be past that of a step.
+        if found is not None and prices.searchsorted(found) != first:
+            return levels_mw, None
         return levels_mw, found
 
 
@@ -105,6 +109,7 @@ class _Slopes:
         )
         tolerance_mw = BALANCE * (abs(total_mw) + 1)
         low, high, below_mw, above_mw = -math.inf, math.inf, start_mw, end_mw
+        may_sort = len(rates) <= _MOST_SORTED
         while True:
             wanted_mw = price - intercept
             wanted_mw *= rates
@@ -121,6 +126,11 @@ class _Slopes:
             tried, price = price, price + short_mw / rate if rate else math.nan
             if low < price < high:
                 continue
+            if may_sort:
+                may_sort, sorted_price = False, self._by_corners(start_mw, end_mw, total_mw)
+                if low < sorted_price < high:
+                    price = sorted_price
+                    continue
             if price == tried:  # The step is below the resolution of a price.
                 price = math.nextafter(price, high if short_mw > 0 else low)
             else:
@@ -129,6 +139,16 @@ class _Slopes:
                 price = (low + high) / 2
             if not low < price < high:
                 return _between(below_mw, above_mw, total_mw, price)
+
+    def _by_corners(self, start_mw: Floats, end_mw: Floats, total_mw: float) -> float:
+        """The price but for rounding. On curves like stairs, this is quicker than halving."""
+        intercept, bend, rates = self._intercept, self._bend, self._mw_per_price
+        corners = np.concatenate([intercept + bend * start_mw, intercept + bend * end_mw])
+        order = corners.argsort()
+        corners, slopes = corners[order], np.concatenate([rates, -rates])[order].cumsum()
+        rises_mw = np.zeros(len(corners))
+        (slopes[:-1] * (corners[1:] - corners[:-1])).cumsum(out=rises_mw[1:])
+        return float(np.interp(total_mw - np.add.reduce(start_mw), rises_mw, corners))
 
 
 def _between(

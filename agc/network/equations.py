@@ -61,10 +61,15 @@ class Factors:
     """Of a Jacobian. SuperLU gets its transpose, since it solves twice as fast that way round."""
 
     def __init__(self, jacobian: sparse.csr_array) -> None:
+        self._jacobian = jacobian
         try:
             self._lu = splu(jacobian.T, "NATURAL", diag_pivot_thresh=1e-3, **_SUPERLU)
         except RuntimeError:
             raise NoSolution("the load flow's Jacobian is singular") from None
+
+    def __reduce__(self) -> tuple[type["Factors"], tuple[sparse.csr_array]]:
+        """SuperLU's factors cannot be copied, but the same matrix gives the same ones."""
+        return Factors, (self._jacobian,)
 
     def solve(self, right: Floats, *, transposed: bool = False) -> Floats:
         answer: Floats = self._lu.solve(right, "N" if transposed else "T")

@@ -18,17 +18,51 @@ from agc.model.system import OUTSIDE, System
 MOST_BY_COMMAND = 200
 _KEEP_S = 3600.0
 """How long one is kept after its end, and a lapsed offer is alarmed."""
+Offer = tuple[Transaction, float]
+"""With the time at which it lapses."""
 
 
 class Book:
     def __init__(self, system: System, areas: Sequence[str]) -> None:
         self._system, self._ours = system, {*areas, OUTSIDE}
-        self._in_force = {each.name: each for each in system.transactions}
-        self._offered: dict[str, tuple[Transaction, float]] = {}
-        """Each with the time at which the offer lapses."""
+        self._filed = {each.name: each for each in system.transactions}
+        self._in_force = dict(self._filed)
+        self._offered: dict[str, Offer] = {}
         self._sifted_ts = math.inf
         self._near: list[Transaction] = []
         self._revised: list[Transaction] = []
+        self._commanded: list[Transaction] = []
+
+    def remember(self, area: str) -> tuple[tuple[Transaction, ...], tuple[Offer, ...]]:
+        """The area's transactions that commands made or changed: in force, and on offer."""
+        return (
+            tuple(each for each in self._commanded if _involves(area, each)),
+            tuple(offer for offer in self._offered.values() if _involves(area, offer[0])),
+        )
+
+    def recall(
+        self, area: str, in_force: tuple[Transaction, ...], offers: tuple[Offer, ...]
+    ) -> Iterator[str]:
+        """Yields what no longer fits."""
+        known, known_offers = self.remember(area)
+        if (in_force, offers) == (known, known_offers):
+            return
+        for each in known:
+            del self._in_force[each.name]
+            self._in_force |= (
+                {each.name: self._filed[each.name]} if each.name in self._filed else {}
+            )
+        self._offered = {n: o for n, o in self._offered.items() if o not in known_offers}
+        for each in in_force:
+            if self._system.are_tied(each.from_area, each.to_area):
+                self._in_force[each.name] = each
+            else:
+                yield f"the transaction {each.name}: no ties lead between its areas"
+        self._offered |= {each.name: (each, until_ts) for each, until_ts in offers}
+        self._sift(-math.inf)
+
+    def in_force(self) -> tuple[Transaction, ...]:
+        return tuple(self._in_force.values())
 
     def export_mw(self, area: str, ts: float) -> float:
         if not abs(ts - self._sifted_ts) < _KEEP_S / 2:
@@ -132,17 +166,24 @@ class Book:
     def _sift(self, ts: float) -> None:
         """A year's file holds thousands, of which a cycle needs a few."""
         self._sifted_ts, since_ts = ts, ts - _KEEP_S
+        # A cancellation is kept for as long as a restart could bring back the file's original.
         self._in_force = {
             name: each
             for name, each in self._in_force.items()
-            if each.revised_ts is None or each.last_ts > since_ts
+            if each.revised_ts is None
+            or max(each.last_ts, self._filed.get(name, each).last_ts) > since_ts
         }
+        self._commanded = [each for each in self._in_force.values() if each.revised_ts is not None]
         self._offered = {
             name: offer for name, offer in self._offered.items() if offer[1] > since_ts
         }
         live = [each for each in self._in_force.values() if each.last_ts > since_ts]
         self._near = [each for each in live if each.first_ts < ts + _KEEP_S]
         self._revised = [each for each in live if each.revised_ts is not None]
+
+
+def _involves(area: str, transaction: Transaction) -> bool:
+    return area in (transaction.from_area, transaction.to_area)
 
 
 def _between(area: str, other: str, transactions: Iterable[Transaction]) -> Iterator[Transaction]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from agc.control.aim import Aim
+from agc.control.aim import AHEAD_S, Aim
 from agc.control.controller import Controller
 from agc.control.decision import Decision, PoolFigures
 from agc.control.scan import Alarm
@@ -12,15 +12,12 @@ from agc.control.trade.book import Book
 from agc.control.trade.envoy import Envoy
 from agc.control.trade.notes import Note
 from agc.errors import NoSolution
-from agc.model.system import System
+from agc.model.system import System, Unit
 
 if TYPE_CHECKING:
     from agc.control.network_monitor import NetworkMonitor
     from agc.control.trade.central import CentralPool
     from agc.control.trade.outlook import Outlook
-
-
-_AHEAD_S = 600.0
 
 
 class Letter(NamedTuple):
@@ -34,6 +31,7 @@ class Desk:
         self._system, self._areas = system, areas
         self._alone = len(areas) == len(system.areas)
         self.book = Book(system, areas)
+        self._priced: dict[str, Sequence[Unit]] = {}
         self.restart()
 
     def restart(self) -> None:
@@ -45,6 +43,8 @@ class Desk:
 
             self._outlook = outlook.Outlook(system, self._areas)
             self._pool = central.CentralPool(system, self._outlook) if self._alone else None
+        for area, units in self._priced.items():
+            self.price_at(area, units)
         negotiating = None if self._alone else self._outlook
         self._envoys = {area: Envoy(system, area, self.book, negotiating) for area in self._areas}
         self._gaps_mw: dict[str, float] = {}
@@ -52,6 +52,20 @@ class Desk:
         self.aims = dict.fromkeys(self._areas, Aim())
         self.outbox: list[Letter] = []
         """The last cycle's notes, for other daemons."""
+
+    def price_at(self, area: str, units: Sequence[Unit]) -> None:
+        self._priced[area] = units
+        if self._outlook:
+            self._outlook.price_at(area, units)
+
+    def economy_mw(self, area: str) -> float:
+        """Under one daemon. Agreements between daemons are in their retained notes."""
+        return self._pool.economy_mw[area] if self._pool else 0.0
+
+    def recall(self, area: str, economy_mw: float) -> None:
+        if self._pool:
+            self._pool.economy_mw[area] = economy_mw
+            self.aims[area] = self.aims[area]._replace(economy_mw=economy_mw)
 
     def post(self, letter: Letter, *, retained: bool = False) -> None:
         """A retained note of our own is what we knew before a restart."""
@@ -78,10 +92,10 @@ class Desk:
                 booked_mw - self.book.export_mw(area, before_ts),
                 economy_mw - before_mw,
             )
-            ahead_mw = self.book.export_mw(area, ts + _AHEAD_S) - booked_mw if booking_mw else 0.0
+            ahead_mw = self.book.export_mw(area, ts + AHEAD_S) - booked_mw if booking_mw else 0.0
             if trading_mw:
                 ahead_mw += sorted(
-                    [0.0, trading_mw * _AHEAD_S / elapsed_s, self._gaps_mw.get(area, 0.0)]
+                    [0.0, trading_mw * AHEAD_S / elapsed_s, self._gaps_mw.get(area, 0.0)]
                 )[1]
             netting_mw = envoy.netting.mw if envoy.netting else 0.0
             self.aims[area] = Aim(

@@ -12,7 +12,7 @@ from agc.dispatch.fleet import Fleet
 from agc.dispatch.pool import Member, Pool
 from agc.model.arrays import Floats
 from agc.model.boundary import one_bus
-from agc.model.system import Kind, System
+from agc.model.system import Kind, System, Unit
 from agc.model.zones import nearest_permitted_mw, stretch_around_mw
 from agc.network.area_models import AIM
 from agc.network.boundaries import Boundaries
@@ -29,8 +29,7 @@ _LEAST_SHARE = 0.05
 class _Area:
     def __init__(self, system: System, name: str) -> None:
         units = system.units_in(name)
-        self.fleet = fleet = Fleet(units, system.objective)
-        self.segments = fleet.envelopes(fleet.min_mw, fleet.max_mw)
+        self.price_at(Fleet(units, system.objective))
         self.boundary = one_bus(system, name)
         self.units, self.ties = np.split(self.boundary.columns, [len(units)])
         self.signs = np.array([tie.sign(name) for tie in system.ties_of(name)], dtype=float)
@@ -38,8 +37,11 @@ class _Area:
         self.resting = np.array(
             [u.kind is Kind.BATTERY and not u.curve(system.objective) for u in units]
         )
-        moves = (fleet.max_mw > fleet.min_mw) & ~self.resting
+        moves = (self.fleet.max_mw > self.fleet.min_mw) & ~self.resting
         self.ramps_mw_per_s = np.array([unit.ramp_mw_per_min / 60 for unit in units]) * moves
+
+    def price_at(self, fleet: Fleet) -> None:
+        self.fleet, self.segments = fleet, fleet.envelopes(fleet.min_mw, fleet.max_mw)
 
 
 class Outlook:
@@ -93,6 +95,9 @@ class Outlook:
                 load_mw, (low_mw, high_mw), None, system.area(name).spinning_reserve_mw
             )
             self.members[name] = Member(area.segments, problem, area.boundary)
+
+    def price_at(self, name: str, units: Sequence[Unit]) -> None:
+        self._areas[name].price_at(Fleet(units, self._system.objective))
 
     def fleet(self, name: str) -> Fleet:
         return self._areas[name].fleet

@@ -1,0 +1,1 @@
+"""Which frequency and tie readings to believe."""

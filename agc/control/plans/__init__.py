@@ -1,0 +1,1 @@
+"""Following a plan: starts and stops, the price of water, and the batteries."""

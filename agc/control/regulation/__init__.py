@@ -1,0 +1,1 @@
+"""The regulators: from ACE and the units' telemetry to the next setpoints."""

@@ -1,0 +1,1 @@
+"""An area's units in a cycle: their telemetry, their orders, and whether they follow."""
