@@ -2,13 +2,12 @@
 
 from msgspec.json import encode
 
+from agc.control.by_unit import as_dict
 from agc.control.decision import Decision
 from agc.model.advice import Advice
 from agc.model.system import System
+from agc.wire.plans import encode_advice
 from agc.wire.topics import Message, Topics
-
-EPOCH = 1
-"""Constant while there is no election, so that plants obey a restarted daemon."""
 
 
 def setpoint_lifetime_s(system: System) -> float:
@@ -16,14 +15,14 @@ def setpoint_lifetime_s(system: System) -> float:
     return max(system.stale_s, 3 * system.cycle_s)
 
 
-def cycle_messages(decision: Decision, system: System, topics: Topics) -> list[Message]:
+def cycle_messages(decision: Decision, epoch: int, system: System, topics: Topics) -> list[Message]:
     """The setpoints and then the state, which tells a lockstep simulator that the cycle is over."""
-    area, setpoints_mw = decision.area, decision.setpoints_mw
+    area, setpoints_mw = decision.area, as_dict(decision.setpoints_mw)
     stamp = {
         "ts": decision.ts,
         "expires": decision.ts + setpoint_lifetime_s(system),
         "cycle": decision.cycle,
-        "epoch": EPOCH,
+        "epoch": epoch,
     }
     if setpoints_mw and system.area(area).batch_setpoints:
         messages = [Message(topics.setpoints(area), encode({"mw": setpoints_mw, **stamp}))]
@@ -32,6 +31,10 @@ def cycle_messages(decision: Decision, system: System, topics: Topics) -> list[M
             Message(topics.setpoint(area, unit), encode({"mw": mw, **stamp}))
             for unit, mw in setpoints_mw.items()
         ]
+    if decision.advice:
+        messages.append(
+            Message(topics.commitment_advice(area), encode_advice(decision.advice, stamp))
+        )
     if hour := decision.ended_hour:
         record = {
             "ts": decision.ts,
@@ -41,13 +44,15 @@ def cycle_messages(decision: Decision, system: System, topics: Topics) -> list[M
             "off_peak_total_mwh": decision.inadvertent_off_peak_mwh,
         }
         messages.append(Message(topics.inadvertent(area), encode(record), retain=True))
-    return [*messages, state_message(decision, topics)]
+    return [*messages, state_message(decision, epoch, topics)]
 
 
-def state_message(decision: Decision, topics: Topics) -> Message:
+def state_message(decision: Decision, epoch: int | None, topics: Topics) -> Message:
+    """A daemon that does not lead has no epoch."""
     state = {
         "ts": decision.ts,
         "cycle": decision.cycle,
+        "epoch": epoch,
         "status": decision.status,
         "reason": decision.reason,
         "ace_mw": decision.ace_mw,
@@ -61,6 +66,11 @@ def state_message(decision: Decision, topics: Topics) -> Message:
         "netting_mw": decision.netting_mw,
         "payback_mw": decision.payback_mw,
         "time_error_s": decision.time_error_s,
+        "mode": decision.mode,
+        "region": decision.region,
+        "reserve_mw": decision.reserve_mw,
+        "contingency_mw": decision.contingency_mw,
+        "unit_modes": decision.unit_modes,
         "alarms": decision.alarms,
     }
     return Message(topics.state(decision.area), encode(state), retain=True)

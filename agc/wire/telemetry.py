@@ -13,7 +13,7 @@ _QUALITIES = {quality.value: quality for quality in Quality}
 _FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _STATUSES = {**_FLAGS, "closed": True, "open": False}
 _BARE = (b"open", b"closed")
-_KEYS = {Measures.FREQUENCY: "hz", Measures.BRANCH: "closed"}
+_KEYS = {Measures.FREQUENCY: "hz", Measures.BRANCH: "closed", Measures.RESERVOIR: "hm3"}
 
 
 def decode_telemetry(
@@ -24,19 +24,19 @@ def decode_telemetry(
     Raises `BadPayload` for a fault that belongs to no single point.
     """
     if not levels:
-        yield from _batch(decode(payload))
+        yield from batch_points(decode(payload))
     elif len(levels) == 2 and levels[0] in _MEASURES:
         point = Point(_MEASURES[levels[0]], levels[1])
         try:
             word = payload.strip().lower()  # A status may come without JSON's quotes.
-            yield point, _reading(point, word.decode() if word in _BARE else decode(payload), None)
+            yield point, decode_point(point, word.decode() if word in _BARE else decode(payload))
         except BadPayload as error:
             yield point, error.rejection
     else:
         raise BadPayload("unknown_topic", f"use telemetry/KIND/NAME, with a KIND of {_KINDS}")
 
 
-def _batch(body: Any) -> Iterator[tuple[Point, Reading | Rejection]]:
+def batch_points(body: Any) -> Iterator[tuple[Point, Reading | Rejection]]:
     if not (isinstance(body, dict) and body.keys() & _MEASURES.keys()):
         raise BadPayload("bad_shape", f"a batch is an object with any of {_KINDS}")
     ts = None if body.get("ts") is None else timestamp(body["ts"])
@@ -46,14 +46,14 @@ def _batch(body: Any) -> Iterator[tuple[Point, Reading | Rejection]]:
             for name, fields in group.items():
                 point = Point(measures, name)
                 try:
-                    yield point, _reading(point, fields, ts)
+                    yield point, decode_point(point, fields, ts)
                 except BadPayload as error:
                     yield point, error.rejection
         elif group is not None:
             yield Point(measures, ""), Rejection("bad_shape", f"{key} must map names to points")
 
 
-def _reading(point: Point, fields: Any, batch_ts: float | None) -> Reading:
+def decode_point(point: Point, fields: Any, batch_ts: float | None = None) -> Reading:
     key = _KEYS.get(point.measures, "mw")
     if not isinstance(fields, dict):
         return Reading(_value(fields, key), batch_ts)
@@ -73,7 +73,15 @@ def _reading(point: Point, fields: Any, batch_ts: float | None) -> Reading:
         None if low is None else number(low, "low_mw"),
         None if high is None else number(high, "high_mw"),
         None if voltage is None else number(voltage, "vm_pu"),
+        charge_pct=None if fields.get("charge_pct") is None else _charge_pct(fields["charge_pct"]),
     )
+
+
+def _charge_pct(value: Any) -> float:
+    # A gauge may read a little past empty or full.
+    if not -5 <= (pct := number(value, "charge_pct")) <= 105:
+        raise BadPayload("implausible", f"charge_pct is {pct:g}")
+    return pct
 
 
 def _value(value: Any, key: str) -> float:
@@ -98,4 +106,5 @@ def point_fields(point: Point, reading: Reading) -> dict[str, Any]:
     fields = {"ts": reading.ts, key: value, "quality": reading.quality, "mvar": reading.mvar}
     if point.measures is Measures.UNIT or not reading.online:
         fields |= {"online": reading.online, "low_mw": reading.low_mw, "high_mw": reading.high_mw}
+        fields["charge_pct"] = reading.charge_pct
     return {name: value for name, value in fields.items() if value is not None}
