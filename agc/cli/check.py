@@ -26,8 +26,11 @@ def _description(system: System) -> dict[str, Any]:
     def fields(item: object, *names: str) -> dict[str, Any]:
         return {name: getattr(item, name) for name in names}
 
-    area_keys = ("mode", "bias_mw_per_tenth_hz", "scheduled_interchange_mw", "frequency_meters")
-    unit_keys = ("area", "kind", "min_mw", "max_mw", "ramp_mw_per_min", "response_s")
+    area_keys = (
+        "mode", "bias_mw_per_tenth_hz", "scheduled_interchange_mw", "frequency_meters",
+        "regulator", "tightness",
+    )  # fmt: skip
+    unit_keys = ("area", "kind", "min_mw", "max_mw", "ramp_mw_per_min", "response_s", "mode")
     return {
         "ok": True,
         **fields(system, "name", "nominal_hz", "cycle_s", "stale_s", "economic", "notes"),
@@ -44,11 +47,16 @@ def _description(system: System) -> dict[str, Any]:
 
 
 def _print_tables(system: System) -> None:
-    areas = table("Area", "Mode", "Meters", "Bias MW/0.1 Hz", "Schedule MW", text_columns=3)
+    areas = table(
+        "Area", "Mode", "Regulator", "Meters", "Bias\nMW/0.1 Hz", "Schedule\nMW", "Assist\nMW",
+        text_columns=4,
+    )  # fmt: skip
     for area in system.areas:
         figures = (area.bias_mw_per_tenth_hz, area.scheduled_interchange_mw)
         meters = ", ".join(area.frequency_meters)
-        areas.add_row(area.name, area.mode, meters, *(f"{value:g}" for value in figures))
+        assist = f"{system.ace_thresholds_mw(area.name)[0]:.3g}"
+        words = area.name, area.mode, area.regulator, meters
+        areas.add_row(*words, *(f"{value:g}" for value in figures), assist)
     ties = table("Tie", "From", "To", "Limit MW", text_columns=3)
     for tie in system.ties:
         ties.add_row(tie.name, tie.from_area, tie.to_area, figure(tie.limit_mw, "g"))
@@ -57,8 +65,26 @@ def _print_tables(system: System) -> None:
         ratings = (unit.min_mw, unit.max_mw, unit.ramp_mw_per_min, unit.response_s)
         units.add_row(unit.name, unit.area, unit.kind, *(f"{value:g}" for value in ratings))
 
+    sources = table("Point", "Area", "From", "Fields", "Times", text_columns=4)
+    for source in system.sources:
+        paths = ", ".join(f"{key}={path}" for key, path in source.fields.items())
+        origin = source.topic or f"Sparkplug {source.device}"
+        sources.add_row(source.point, source.area, origin, paths, f"{source.factor:g}")
+
+    lakes = table(
+        "Reservoir", "Units", "Into", "Initial hm3", "Final hm3", "Inflow m3/s", text_columns=3
+    )
+    for lake in system.reservoirs:
+        drawing = ", ".join(
+            u.name for u in system.units if u.water and u.water.reservoir == lake.name
+        )
+        ends = ["-" if lake.is_budget else f"{hm3:g}" for hm3 in (lake.initial_hm3, lake.final_hm3)]
+        lakes.add_row(
+            lake.name, drawing, lake.downstream or "-", *ends, f"{lake.inflow_m3_per_s:.4g}"
+        )
+
     screen = console()
-    for each in (areas, ties, units):
+    for each in (areas, ties, units, lakes, sources):
         if each.row_count:
             screen.print(each)
             screen.print()

@@ -35,7 +35,10 @@ CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A MATPOWER .m case, or a system file with a network.")
 ]
 BrokerOption = Annotated[
-    str, typer.Option(metavar="URL", envvar="AGC_BROKER", help="The broker, as mqtt://HOST:PORT.")
+    str,
+    typer.Option(
+        metavar="URL", envvar="AGC_BROKER", help="As mqtt://HOST:PORT, or mqtts:// for TLS."
+    ),
 ]
 ClockOption = Annotated[
     Clock,
@@ -68,6 +71,14 @@ def parse_prefix(prefix: str) -> Topics:
         remedy = "use levels of letters, digits and _ . - with / between them"
         raise InputError(Fault("--prefix", f'"{prefix}" cannot start a topic', remedy))
     return Topics(prefix)
+
+
+def as_run(system: System, interchange: Interchange | None, monitor: bool) -> System:
+    """As the options of `agc run` change it."""
+    system = with_interchange(system, interchange)
+    if not monitor:
+        return system
+    return replace(system, areas=tuple(replace(area, monitoring=True) for area in system.areas))
 
 
 def with_interchange(system: System, interchange: Interchange | None) -> System:

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
-from agc.errors import InputError, NoSolution
+from agc.errors import InputError, NoAnswer, NoSolution
 
 NO_SOLUTION, BAD_INPUT = 1, 2
 
@@ -28,8 +28,9 @@ def reporting_faults(as_json: bool = False, unsolved: Mapping[str, Any] = {}) ->
         if as_json:
             print_json({"ok": False, "faults": [vars(fault) for fault in error.faults]})
         raise typer.Exit(BAD_INPUT) from None
-    except NoSolution as error:
-        print(f"no solution: {error}", file=sys.stderr)
+    except (NoSolution, NoAnswer) as error:
+        what = "answer" if isinstance(error, NoAnswer) else "solution"
+        print(f"no {what}: {error}", file=sys.stderr)
         if as_json:
             print_json({"ok": False, **unsolved, "error": str(error)})
         raise typer.Exit(NO_SOLUTION) from None

@@ -4,13 +4,16 @@ import asyncio
 import contextlib
 import secrets
 import socket
+from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
+from typing import Any
 
 import aiomqtt
 import structlog
 
-from agc.service.addresses import Address
+from agc.service.addresses import Server
 from agc.service.logs import Throttle
+from agc.service.packets import Packets
 from agc.service.tasks import background
 from agc.wire.topics import Message
 
@@ -24,37 +27,76 @@ FLUSH_S = 1.0
 class Link:
     """Stays connected and subscribed, and hands each message straight to `receive`.
 
-    Everything is QoS 0 on a clean session: a newer value is always on its way, and one delivered
+    All data is QoS 0 on a clean session: a newer value is always on its way, and one delivered
     late would do harm. Whatever is unsent when a connection ends is dropped with it.
     """
 
     def __init__(
-        self, broker: Address, filters: Sequence[str], receive: Callable[[Message], None]
+        self,
+        broker: Server,
+        filters: Sequence[str],
+        receive: Callable[[Message], None],
+        *,
+        quiet: bool = False,
+        will: Callable[[], Message] | None = None,
     ) -> None:
-        self._broker = broker
-        self._filters = filters
-        self._receive = receive
-        self._outbox: asyncio.Queue[Sequence[Message]] = asyncio.Queue()
-        self._throttle = Throttle()
+        """One that is `quiet` runs beside another, which tells the log of their broker.
+
+        `will` is asked before each connection for what the broker is to publish if that breaks.
+        """
+        self._will, self._ending = will, False
+        self._broker, self._filters, self._receive, self._quiet = broker, filters, receive, quiet
+        self._throttle, self._refiltered = Throttle(), asyncio.Event()
+        self._client: aiomqtt.Client | None = None
+        self._unwritten: deque[Any] = deque()
+        """The last message of each batch that the socket had no room for."""
+        self._sent = self.connections = 0
         self.ready = asyncio.Event()
         """Set while connected and subscribed."""
-        self.connections = 0
-        self._queued = self._finished = 0
+        self.trouble: str | None = None
+        """Why the last connection failed."""
 
     @property
     def backlog(self) -> int:
         """Batches that have not been written in full."""
-        return self._queued - self._finished
+        while self._unwritten and (self._unwritten[0].rc or self._unwritten[0].is_published()):
+            self._unwritten.popleft()
+        return len(self._unwritten)
 
-    def send(self, messages: Sequence[Message]) -> int:
-        """Queue a batch, unless there is no connection. Returns a ticket for `is_writing`."""
-        if self.ready.is_set():
-            self._queued += 1
-            self._outbox.put_nowait(messages)
-        return self._queued
+    def listen_to(self, filters: Sequence[str]) -> None:
+        if list(filters) != list(self._filters):
+            self._filters = filters
+            self._refiltered.set()
+
+    def reconnect(self) -> None:
+        """Cleanly, so that no will is published."""
+        self._ending = True
+        self._refiltered.set()
+
+    def send(
+        self, messages: Sequence[Message], allowed: Callable[[], bool] | None = None, qos: int = 0
+    ) -> int:
+        """Write a batch, unless there is no connection. Returns a ticket for `is_writing`.
+
+        It is written at once, so that a daemon never stores setpoints far ahead of those that it
+        has sent. `allowed` is asked just before.
+        """
+        if self._client and messages and (allowed is None or allowed()):
+            paho = self._client._client
+            receipts = [
+                paho.publish(topic, payload, qos, retain) for topic, payload, retain in messages
+            ]
+            if allowed is None or allowed():
+                paho.loop_write()
+                _acknowledge_at_once(self._client)
+            else:
+                _cut(self._client)  # Nothing else can take back what has been queued.
+            self._unwritten.append(receipts[-1])
+            self._sent += 1
+        return self._sent
 
     def is_writing(self, ticket: int) -> bool:
-        return ticket > self._finished
+        return ticket > self._sent - self.backlog
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -63,7 +105,9 @@ class Link:
                 yield
             finally:
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._outbox.join(), FLUSH_S)
+                    async with asyncio.timeout(FLUSH_S):
+                        while self.backlog:
+                            await asyncio.sleep(0.01)
 
     async def _stay_connected(self) -> None:
         retry_s, loop = FIRST_RETRY_S, asyncio.get_running_loop()
@@ -72,47 +116,48 @@ class Link:
             try:
                 await self._session()
             except* (aiomqtt.MqttError, OSError) as errors:
-                cause = str(errors.exceptions[0].__cause__ or errors.exceptions[0])
                 if (task := asyncio.current_task()) and task.cancelling():
                     raise asyncio.CancelledError from None
-                if self.connections > connections:
-                    log.warning("broker connection lost", broker=str(self._broker), cause=cause)
-                elif self._throttle.allows("unreachable"):
-                    log.warning("cannot reach the broker", broker=str(self._broker), cause=cause)
+                lasted_s = loop.time() - began_s if self.connections > connections else None
+                self._report(errors.exceptions[0], lasted_s)
             # A broker that accepts us and then drops us at once is backed off from as well.
             if loop.time() - began_s > TIMEOUT_S:
                 retry_s = FIRST_RETRY_S
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, LONGEST_RETRY_S)
 
+    def _report(self, error: BaseException, lasted_s: float | None) -> None:
+        cause = self.trouble = str(error.__cause__ or error)
+        report = log.debug if self._quiet else log.warning
+        if lasted_s is not None:
+            if lasted_s < TIMEOUT_S:
+                cause += "; so soon, it may be that a topic is forbidden or the client id is taken"
+            report("broker connection lost", broker=str(self._broker), cause=cause)
+        elif self._throttle.allows("unreachable"):
+            report("cannot reach the broker", broker=str(self._broker), cause=cause)
+
     async def _session(self) -> None:
-        receive = self._deliver
-
-        class Delivery(asyncio.Queue[aiomqtt.Message]):
-            """Takes the place of the client's queue, which is unbounded or drops the newest."""
-
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                _acknowledge_at_once(client)
-                receive(Message(item.topic.value, bytes(item.payload), item.retain))
-
         # A new client each time, as a reused one replays old publishes. Its id is new too, so no
         # half-dead connection or second instance can take this one over.
+        will, self._ending = self._will and self._will(), False
         client = aiomqtt.Client(
             self._broker.host,
             self._broker.port,
+            username=self._broker.user,
+            password=self._broker.password,
+            tls_context=self._broker.tls,
             identifier=f"agc{secrets.token_hex(8)}",
-            queue_type=Delivery,
+            will=will and aiomqtt.Will(will.topic, will.payload, 1, will.retain),
             timeout=TIMEOUT_S,
             keepalive=TIMEOUT_S,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        _divert(client, Packets(self._deliver))
         try:
-            await self._converse(client)
+            async with client, background(self._read(client)):
+                await self._converse(client)
         finally:
-            # After some failures the client leaves its socket open, and still subscribed.
-            if connection := _socket_of(client):
-                with contextlib.suppress(OSError):
-                    connection.shutdown(socket.SHUT_RDWR)
+            _cut(client)  # After some failures it leaves its socket open, and still subscribed.
 
     def _deliver(self, message: Message) -> None:
         try:
@@ -122,33 +167,80 @@ class Link:
                 log.exception("message not handled", topic=message.topic[:120])
 
     async def _converse(self, client: aiomqtt.Client) -> None:
-        async with client:
-            for topic_filter in self._filters:
-                codes = await client.subscribe(topic_filter)
-                if any(getattr(code, "is_failure", False) for code in codes):
-                    raise aiomqtt.MqttError(f"the broker refused the filter {topic_filter}")
-            self.connections += 1
-            self.ready.set()
-            log.info("connected", broker=str(self._broker))
-            try:
-                async with background(self._write(client)):
-                    await anext(client.messages)  # Never yields; raises when the connection ends.
-            finally:
-                self.ready.clear()
-                self._outbox, self._finished = asyncio.Queue(), self._queued
+        subscribed: Sequence[str] = ()
+        try:
+            while not self._ending:
+                self._refiltered.clear()
+                await _resubscribe(client, subscribed, subscribed := self._filters)
+                if not self._client:
+                    self._begin(client)
+                await self._refiltered.wait()
+        finally:
+            self.ready.clear()
+            self._client, self._unwritten = None, deque()
 
-    async def _write(self, client: aiomqtt.Client) -> None:
-        while True:
-            for message in await self._outbox.get():
-                await client.publish(message.topic, message.payload, retain=message.retain)
+    def _begin(self, client: aiomqtt.Client) -> None:
+        # aiomqtt registers a writer one turn late, which a write of our own would have overtaken.
+        paho, loop = client._client, asyncio.get_running_loop()
+        paho.on_socket_register_write = lambda _, __, own: loop.add_writer(
+            own.fileno(), paho.loop_write
+        )
+        self._client, self.connections, self.trouble = client, self.connections + 1, None
+        self.ready.set()
+        if not self._quiet:
+            log.info("connected", broker=str(self._broker))
+
+    async def _read(self, client: aiomqtt.Client) -> None:
+        """What `Packets` leaves to the client, if anything. Raises when the connection ends."""
+        async for message in client.messages:
+            self._deliver(Message(message.topic.value, bytes(message.payload), message.retain))
+
+
+async def _resubscribe(client: aiomqtt.Client, old: Sequence[str], new: Sequence[str]) -> None:
+    for topic_filter in (each for each in old if each not in new):
+        await client.unsubscribe(topic_filter)
+    for topic_filter in (each for each in new if each not in old):
+        codes = await client.subscribe(topic_filter)
+        if any(getattr(code, "is_failure", False) for code in codes):
+            raise aiomqtt.MqttError(f"the broker refused the filter {topic_filter}")
+
+
+def _divert(client: aiomqtt.Client, packets: Packets) -> None:
+    """Put `packets` between the socket and paho, which goes on handling all else."""
+    paho: Any = client._client
+    if not hasattr(paho, "_sock_recv"):  # A later release: slower, but it works.
+        return
+    from_socket, read_a_packet, others = paho._sock_recv, paho.loop_read, bytearray()
+
+    def receive(size: int) -> bytes:
+        if not others:
+            if not (data := from_socket(packets.appetite)):
+                return b""
             _acknowledge_at_once(client)
-            self._finished += 1
-            self._outbox.task_done()
+            others.extend(packets.feed(data))
+            if not others:
+                raise BlockingIOError
+        piece = bytes(others[:size])
+        del others[:size]
+        return piece
+
+    def read_all(*_: object) -> Any:
+        while not (code := read_a_packet()) and others:
+            pass
+        return code
+
+    paho._sock_recv, paho.loop_read = receive, read_all
 
 
 def _socket_of(client: aiomqtt.Client) -> socket.socket | None:
     connection = client._client.socket()
     return connection if isinstance(connection, socket.socket) else None
+
+
+def _cut(client: aiomqtt.Client) -> None:
+    if connection := _socket_of(client):
+        with contextlib.suppress(OSError):
+            connection.shutdown(socket.SHUT_RDWR)
 
 
 def _acknowledge_at_once(client: aiomqtt.Client) -> None:

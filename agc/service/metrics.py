@@ -8,6 +8,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from agc.control.decision import Decision, Status
+from agc.control.regions import Region
+from agc.model.regulation import UnitMode
+from agc.model.system import System
 from agc.service.daemon import Daemon
 from agc.version import __version__
 
@@ -23,13 +26,23 @@ _AREA_GAUGES = {
     "netting_mw": ("agc_netting_megawatts", "The part of ACE that is netted with neighbours."),
     "payback_mw": ("agc_payback_megawatts", "Export that pays back inadvertent energy."),
     "time_error_s": ("agc_time_error_seconds", "How far a synchronous clock is ahead."),
+    "imbalance_mw": ("agc_imbalance_megawatts", "Setpoints beyond the demand, as estimated."),
+    "reserve_mw": ("agc_reserve_megawatts", "Ten-minute reserve left after the contingency."),
+    "contingency_mw": ("agc_contingency_megawatts", "The loss that the reserve must cover."),
     "ts": ("agc_last_cycle_timestamp_seconds", "Time of the latest cycle."),
 }
 _PART_GAUGES = {
     "setpoints_mw": ("agc_unit_setpoint_megawatts", "unit", "Setpoint of the latest cycle."),
     "base_points_mw": ("agc_unit_base_point_megawatts", "unit", "Economic base point."),
     "outputs_mw": ("agc_unit_output_megawatts", "unit", "Measured output, while it is good."),
+    "shadow_setpoints_mw": ("agc_unit_shadow_setpoint_megawatts", "unit", "Not sent: monitoring."),
+    "lags_s": ("agc_unit_lag_seconds", "unit", "From setpoint to output, as learnt."),
+    "charges_pct": ("agc_unit_charge_percent", "unit", "A battery's, as reported or counted."),
     "penalty_factors": ("agc_unit_penalty_factor", "unit", "From the last good load flow."),
+    "gammas_per_hm3": ("agc_unit_water_value", "unit", "Gamma per hm3, as corrected."),
+    "reservoirs_hm3": ("agc_reservoir_hm3", "reservoir", "Volume, as gauged or counted."),
+    "drifts_hm3": ("agc_reservoir_drift_hm3", "reservoir", "How much less than the plan has."),
+    "tie_flows_mw": ("agc_tie_flow_megawatts", "tie", "Out of the area, by the meter in use."),
     "branch_loadings": ("agc_branch_loading_ratio", "branch", "MVA over rating, from 0.8 up."),
 }
 
@@ -47,12 +60,27 @@ class _DaemonCollector(Collector):
         self._daemon = daemon
 
     def collect(self) -> Iterator[Metric]:
+        system = self._daemon.system
         decisions = [area.latest for area in self._daemon.areas.values() if area.latest]
         yield from _measurements(decisions)
         yield from _interchange(decisions)
         yield from _conditions(decisions)
+        yield from _modes(decisions, system)
+        yield from _plans(decisions)
         yield from self._advice()
+        yield from self._leadership()
         yield from self._service()
+
+    def _leadership(self) -> Iterator[Metric]:
+        leadership, recorder = self._daemon.leadership, self._daemon.recorder
+        leader = GaugeMetricFamily("agc_leader", "1 if this daemon leads.", labels=["area"])
+        epoch = GaugeMetricFamily("agc_epoch", "The leader's, as last known.", labels=["area"])
+        others = GaugeMetricFamily("agc_standbys", "Other daemons standing by.", labels=["area"])
+        for area in self._daemon.areas:
+            leader.add_metric([area], leadership.leads(area))
+            epoch.add_metric([area], recorder.version(area)[0])
+            others.add_metric([area], leadership.standbys(area))
+        yield from (leader, epoch, others)
 
     def _advice(self) -> Iterator[Metric]:
         name, text = "agc_unit_advised_voltage_ratio", "Advisory voltage setpoint, per unit."
@@ -71,7 +99,7 @@ class _DaemonCollector(Collector):
         build = GaugeMetricFamily("agc_build_info", "Always 1.", labels=["version", "system"])
         build.add_metric([__version__, self._daemon.system.name], 1)
         yield build
-        connected = int(link.ready.is_set())
+        connected = int(self._daemon.is_connected())
         yield GaugeMetricFamily("agc_broker_connected", "1 while subscribed.", connected)
         yield CounterMetricFamily("agc_broker_connections", "Connections made.", link.connections)
         yield CounterMetricFamily("agc_readings_accepted", "Readings taken in.", intake.accepted)
@@ -81,6 +109,17 @@ class _DaemonCollector(Collector):
         for cause, count in sorted(intake.dropped.items()):
             dropped.add_metric([cause], count)
         yield dropped
+
+
+def _plans(decisions: Sequence[Decision]) -> Iterator[Metric]:
+    end = GaugeMetricFamily("agc_plan_end_timestamp_seconds", "Of the plan.", labels=["area"])
+    on = GaugeMetricFamily("agc_unit_planned_on", "1 or 0, as of now.", labels=["area", "unit"])
+    for decision in decisions:
+        if plan := decision.plan:
+            end.add_metric([decision.area], plan.edges_ts[-1])
+            for unit, own in plan.units.items() if plan.covers(decision.ts) else ():
+                on.add_metric([decision.area, unit], own.on[plan.period(decision.ts)])
+    yield from (end, on)
 
 
 def _measurements(decisions: Sequence[Decision]) -> Iterator[Metric]:
@@ -130,10 +169,30 @@ def _interchange(decisions: Sequence[Decision]) -> Iterator[Metric]:
 def _conditions(decisions: Sequence[Decision]) -> Iterator[Metric]:
     status = GaugeMetricFamily("agc_status", "1 for the area's status.", labels=["area", "status"])
     alarms = GaugeMetricFamily("agc_alarms", "Standing alarms.", labels=["area", "code"])
+    unseen = GaugeMetricFamily(
+        "agc_alarms_unacknowledged", "Standing alarms not yet seen to.", labels=["area"]
+    )
+    region = GaugeMetricFamily("agc_ace_region", "1 for ACE's region.", labels=["area", "region"])
     for decision in decisions:
+        unseen.add_metric([decision.area], sum(not a.acknowledged for a in decision.alarms))
+        for name in Region if decision.region else ():
+            region.add_metric([decision.area, name.value], decision.region is name)
         for each in Status:
             status.add_metric([decision.area, each.value], decision.status is each)
         for code, count in Counter(alarm.code for alarm in decision.alarms).items():
             alarms.add_metric([decision.area, code], count)
-    yield status
-    yield alarms
+    yield from (status, alarms, unseen, region)
+
+
+def _modes(decisions: Sequence[Decision], system: System) -> Iterator[Metric]:
+    areas = GaugeMetricFamily("agc_area_mode", "1, for the mode in force.", labels=["area", "mode"])
+    units = GaugeMetricFamily(
+        "agc_unit_mode", "1, for the mode in force.", labels=["area", "unit", "mode"]
+    )
+    for decision in decisions:
+        if decision.mode:
+            areas.add_metric([decision.area, decision.mode.value], 1)
+            for unit in system.units_in(decision.area):
+                mode = decision.unit_modes.get(unit.name, UnitMode.REGULATING)
+                units.add_metric([decision.area, unit.name, mode.value], 1)
+    yield from (areas, units)

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import signal
 import sys
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
 _CANCEL_AGAIN_S = 0.2
@@ -26,7 +26,9 @@ async def background(work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
         raise errors.exceptions[0] from errors.exceptions[0].__cause__
 
 
-def run_until_signalled(work: Coroutine[Any, Any, None]) -> None:
+def run_until_signalled(
+    work: Coroutine[Any, Any, None], on_hangup: Callable[[], None] | None = None
+) -> None:
     """SIGINT and SIGTERM cancel `work`, which cleans up as it unwinds. Both are a normal end."""
 
     async def main() -> None:
@@ -38,6 +40,8 @@ def run_until_signalled(work: Coroutine[Any, Any, None]) -> None:
 
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop))
+        if on_hangup and hasattr(signal, "SIGHUP"):
+            signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(on_hangup))
         with contextlib.suppress(asyncio.CancelledError):
             await task
 

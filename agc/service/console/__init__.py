@@ -1,0 +1,1 @@
+"""The operator console: a static page, and the JSON that it polls."""

@@ -1,0 +1,98 @@
+"""Which topics a daemon listens to, and where each message goes."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from agc.control.points import Instant
+from agc.control.trade.desk import Letter
+from agc.model.system import System
+from agc.service.intake import Intake
+from agc.wire.mapping import Mapper
+from agc.wire.notes import decode_note
+from agc.wire.payloads import BadPayload
+from agc.wire.topics import Message, Topics
+
+Handler = Callable[[str, Message], None]
+
+
+class Handlers(NamedTuple):
+    tick: Callable[[Message], None]
+    command: Handler
+    state: Handler
+    presence: Handler
+    memory: Handler
+    forecast: Handler
+    note: Callable[[Letter, bool], None]
+
+
+class Router:
+    def __init__(
+        self, topics: Topics, intake: Intake, handlers: Handlers, now: Callable[[], Instant] | None
+    ) -> None:
+        """With no `now`, time comes from ticks."""
+        self._topics, self._intake, self._handlers, self._now = topics, intake, handlers, now
+        self._ours: Collection[str] = ()
+        self._all: Collection[str] = ()
+        self._mapper = Mapper((), ())
+
+    def serve(self, system: System, areas: Collection[str]) -> None:
+        self._ours, self._all = list(areas), {area.name for area in system.areas}
+        old, self._mapper = self._mapper, Mapper(system.sources, self._ours)
+        self._mapper.take_over(old)
+
+    def filters(self) -> tuple[list[str], list[str]]:
+        """For control, and for telemetry, which has its own connection so that a flood of it
+        cannot hold up a command.
+        """
+        topics, whole = self._topics, len(self._ours) == len(self._all)
+        # A tick must not overtake the telemetry sent before it, and some brokers, the embedded
+        # one included, keep order only within one filter.
+        if self._now is None:
+            return [
+                topics.everything,
+                *(t for t in self._mapper.topics if not topics.covers(t)),
+            ], []
+        # With every area in our charge, a misspelt one can be noticed too.
+        areas = ["+"] if whole else self._ours
+        kinds = topics.state, topics.daemon, topics.memory, topics.command, topics.forecast
+        control = [kind(area) for kind in kinds for area in areas]
+        notes = [] if whole else [topics.note("+", "+")]
+        return [*notes, *control], [
+            *(f"{topics.telemetry(area)}/#" for area in areas),
+            *self._mapper.topics,
+        ]
+
+    def receive(self, message: Message) -> None:
+        handlers = self._handlers
+        try:
+            match self._topics.levels(message.topic):
+                case _ if message.topic in self._mapper.topics:
+                    for area, point, reading in self._mapper.readings(message):
+                        self._intake.put(area, point, reading, self._now and self._now())
+                case [area, "telemetry", *levels] if area in self._ours:
+                    self._intake.take(area, levels, message.payload, self._now and self._now())
+                case ["clock"]:
+                    handlers.tick(message)
+                case [area, "state"] if area in self._ours:
+                    handlers.state(area, message)
+                case [area, "command"] if area in self._ours:
+                    handlers.command(area, message)
+                case [area, "forecast"] if area in self._ours:
+                    handlers.forecast(area, message)
+                case [area, "daemon"] if area in self._ours:
+                    handlers.presence(area, message)
+                case [area, "memory"] if area in self._ours:
+                    handlers.memory(area, message)
+                case [sender, "pool", receiver] if self._is_for_us(sender, receiver, message):
+                    letter = Letter(sender, receiver, decode_note(message.payload))
+                    handlers.note(letter, message.retain)
+                case [area, "telemetry" | "command" | "forecast", *_] if area not in self._all:
+                    raise BadPayload("unknown_area", "the system file has no such area")
+        except BadPayload as error:
+            self._intake.drop(message.topic, error.rejection)
+
+    def _is_for_us(self, sender: str, receiver: str, message: Message) -> bool:
+        if len(self._ours) == len(self._all) or sender == receiver or not message.payload:
+            return False
+        ours = message.retain if sender in self._ours else receiver in self._ours
+        return ours and sender in self._all and receiver in self._all

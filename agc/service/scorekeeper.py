@@ -1,0 +1,112 @@
+"""Turns an area's decisions into samples, for its live scores and its history."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import structlog
+
+from agc.compliance.scorecard import Scorecard
+from agc.compliance.travel import Travel
+from agc.control.by_unit import as_array
+from agc.control.decision import Decision
+from agc.model.arrays import Floats
+from agc.model.record import Samples
+from agc.model.scoring import Terms
+from agc.model.system import System
+from agc.service.history import History
+from agc.store.entries import pack, unpack
+
+log = structlog.get_logger()
+
+_BATCH = 60
+"""Cycles that are scored together, unless the scores are asked for sooner."""
+_LONGEST_WAIT_S = 300.0
+"""A wall clock that steps back by less is waited for, which keeps the scores and the history."""
+
+
+class Scorekeeper:
+    def __init__(self, system: System, name: str) -> None:
+        area = system.area(name)
+        self._name, self.units = name, system.units_in(name)
+        self.unit_names = [unit.name for unit in self.units]
+        self._nominal_hz = system.nominal_hz
+        self.terms = Terms(
+            area.bias_mw_per_tenth_hz, system.epsilon1_hz, system.cycle_s, area.scoring
+        )
+        self.restart()
+
+    def restart(self) -> None:
+        """For a clock that has gone back: two runs over the same minutes have no one score."""
+        self._card = Scorecard(self.terms, kept=1)
+        self._unscored: list[list[float]] = []
+        self.last_ts = -math.inf
+        self.travel = Travel(self.units, self.terms.scoring)
+        self.history = History(self.unit_names, self.terms.scan_s)
+
+    def save(self) -> dict[str, Any]:
+        """State directories hold these keys, so they may gain others but never change."""
+        return {
+            "terms": asdict(self.terms),
+            "card": self.card().save(),
+            "last_ts": self.last_ts,
+            "units": self.unit_names,
+            "travel": pack(self.travel.save()),
+            "blocks": [(count, pack(totals)) for count, totals in self.history.outline()],
+        }
+
+    def load(self, saved: dict[str, Any], rows: Floats | None) -> None:
+        """`rows` are the latest of the history. Units are matched by name."""
+        places = {name: place for place, name in enumerate(saved["units"])}
+        columns = np.array([places.get(name, -1) for name in self.unit_names])
+
+        def by_unit(packed: bytes) -> Floats:
+            return np.where(
+                columns < 0, np.nan, unpack(packed).reshape(-1, len(places))[:, columns]
+            )
+
+        self.restart()
+        self._card.load(saved["card"])
+        self.last_ts = saved["last_ts"]
+        self.travel.load(by_unit(saved["travel"]))
+        outline = [(count, np.nan_to_num(by_unit(totals))) for count, totals in saved["blocks"]]
+        rows = self.history.rows() if rows is None else rows[rows[:, 0] <= self.last_ts]
+        self.history.refill(outline, rows, self.travel.totals)
+
+    def catch_up(self, decision: Decision) -> None:
+        """With a cycle that was recorded, and may have come after the scores were saved."""
+        if decision.ts > self.last_ts:
+            self.add(decision)
+
+    def add(self, decision: Decision) -> list[float] | None:
+        """Returns the sample, if the cycle gives one."""
+        if decision.ts < self.last_ts - _LONGEST_WAIT_S:
+            log.warning("the clock went back: scores and history start again", area=self._name)
+            self.restart()
+        if decision.ts <= self.last_ts:
+            return None
+        self.last_ts = decision.ts
+        figures = (
+            decision.ts,
+            None if decision.doubtful else decision.ace_mw,
+            decision.frequency_hz,
+            decision.scheduled_frequency_hz or self._nominal_hz,
+            sum(decision.tripped_mw.values()),
+            decision.contingency_mw,
+            decision.cost_per_h,
+            *self.travel.add(as_array(decision.setpoints_mw, self.unit_names)),
+        )
+        row = [math.nan if each is None else each for each in figures]
+        self.history.append(row, self.travel.totals)
+        self._unscored.append(row)
+        if len(self._unscored) >= _BATCH:
+            self.card()
+        return row
+
+    def card(self) -> Scorecard:
+        """Up to the latest cycle."""
+        rows, self._unscored = self._unscored, []
+        if rows:
+            self._card.add(Samples.from_rows(rows))
+        return self._card

@@ -1,0 +1,161 @@
+"""All that a daemon does in a cycle: latch, decide, write, score and record."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import msgspec
+import structlog
+
+from agc.control.centre import ControlCentre
+from agc.control.decision import Status
+from agc.control.points import Instant
+from agc.control.scan import Alarm, Scan
+from agc.model.system import System
+from agc.service.archive import Archive
+from agc.service.area import AreaService
+from agc.service.leadership import Leadership
+from agc.service.logs import Throttle
+from agc.service.recorder import Options, Recorder
+from agc.service.resumption import Resumed, resume
+from agc.service.sparkplug import Host
+from agc.wire.notes import note_message
+from agc.wire.outputs import state_message
+from agc.wire.succession import Answer, Record
+from agc.wire.topics import Message, Topics
+
+log = structlog.get_logger()
+
+
+class Setup(NamedTuple):
+    """All that is made from a system file."""
+
+    system: System
+    areas: dict[str, AreaService]
+    centre: ControlCentre
+
+    @classmethod
+    def of(cls, system: System, areas: Sequence[str]) -> "Setup":
+        services = {name: AreaService(system, name) for name in areas}
+        return cls(system, services, ControlCentre(system, areas))
+
+
+class Station:
+    system: System
+    leadership: Leadership
+
+    def __init__(self, topics: Topics, archive: Archive | None, options: Options) -> None:
+        self._topics, self._throttle = topics, Throttle()
+        self.recorder = Recorder(archive, options, self._scores)
+        self.areas: dict[str, AreaService] = {}
+        self.host: Host | None = None
+        self._records: dict[str, Record] = {}
+        """Of areas that are not in the system file, in case they come back."""
+
+    def start(self, setup: Setup) -> list[Answer]:
+        """Returns the commands that were answered before."""
+        resumed = Resumed()
+        if archive := self.recorder.archive:
+            keepers = {name: area.scorekeeper for name, area in setup.areas.items()}
+            resumed = resume(archive, setup.system, keepers)
+        if known := [name for name in setup.areas if name in resumed.records]:
+            log.info("resuming", areas=known, regulators="kept" if resumed.centre else "new")
+        self._records = resumed.records
+        self._install(setup._replace(centre=resumed.centre or setup.centre), not resumed.centre)
+        return resumed.answers
+
+    def replace(self, setup: Setup) -> None:
+        """Orders, totals, readings and setpoints carry over."""
+        self._records |= {name: self.recorder.record(name) for name in self.areas}
+        for name in setup.areas.keys() & self.areas.keys():
+            setup.areas[name].take_over(self.areas[name])
+        self._install(setup, True)
+
+    def restart(self) -> None:
+        for area in self.areas.values():
+            area.points.clear()
+            area.scorekeeper.restart()
+        self.recorder.restart()
+
+    def latch(
+        self, now: Instant, alarms: Callable[[str], Iterable[Alarm]], *, connected: bool
+    ) -> dict[str, Scan]:
+        return {
+            name: replace(
+                area.latch(now, connected=connected),
+                alarms=(*alarms(name), *self._alarms(name)),
+                in_charge=self.leadership.leads(name),
+            )
+            for name, area in self.areas.items()
+        }
+
+    def decide(self, scans: Mapping[str, Scan]) -> list[Message]:
+        decisions, topics = self.recorder.step(scans), self._topics
+        # Notes go first, so that in lockstep they are there before the next tick.
+        messages = [note_message(letter, topics) for letter in self.recorder.centre.desk.outbox]
+        for name, area in self.areas.items():
+            decision = decisions[name]
+            area.note(decision, leading=scans[name].in_charge)
+            if scans[name].in_charge:
+                own = area.messages(decision, epoch := self.leadership.epoch(name), topics)
+                own[:0] = self.host.commands(decision, epoch) if self.host else ()
+                messages += self.leadership.after_cycle(name, decision.cycle, own[-1]) + own
+            elif self.leadership.is_leaderless(name):
+                held = replace(decision, status=Status.HOLDING, reason="no daemon leads this area")
+                messages.append(state_message(held, None, topics))
+            if any(each.code == "order_dropped" and each.acknowledged for each in decision.alarms):
+                self.recorder.unfit.pop(name, None)
+        return messages
+
+    def record(self) -> None:
+        """Neither a score nor a record is worth the loss of control."""
+        samples = {}
+        for name, area in self.areas.items():
+            try:
+                if area.latest and (row := area.scorekeeper.add(area.latest)):
+                    samples[name] = row
+            except Exception:
+                self._log_exception("scoring")
+        try:
+            self.recorder.end_cycle(samples)
+        except Exception as error:
+            self._log_exception("recording")
+            if archive := self.recorder.archive:
+                archive.distrust(f"{type(error).__name__}: see the log")
+
+    def farewells(self, ts: float) -> list[Message]:
+        """To replace the retained states, which would otherwise say `controlling` for ever."""
+        return [
+            state_message(area.suspended(ts, "the daemon was stopped"), epoch, self._topics)
+            for name, area in self.areas.items()
+            if self.leadership.leads(name) and not self.leadership.standbys(name)
+            for epoch in [self.leadership.epoch(name)]
+        ]
+
+    def _install(self, setup: Setup, fresh: bool) -> None:
+        self.system, setup.centre.on_error = setup.system, self._log_exception
+        self.areas.clear()
+        self.areas |= setup.areas
+        self.recorder.begin(setup.system, setup.centre, fresh=fresh)
+        for name in self.areas:
+            if record := self._records.pop(name, None):
+                self.leadership.take_up(name, record)
+        self.recorder.save(())
+
+    def _alarms(self, area: str) -> Iterator[Alarm]:
+        yield from self.leadership.alarms(area, self.system.cycle_s)
+        if self.host:
+            yield from self.host.alarms()
+        if self.recorder.archive:
+            yield from self.recorder.archive.alarms()
+        if unfit := self.recorder.unfit.get(area):
+            text = f"the system file has no place for {' | '.join(unfit[:5])}"
+            yield Alarm("order_dropped", area, text)
+
+    def _scores(self) -> dict[str, bytes]:
+        encode = msgspec.msgpack.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
+        return {name: encode(area.scorekeeper.save()) for name, area in self.areas.items()}
+
+    def _log_exception(self, part: str) -> None:
+        if self._throttle.allows(part):
+            log.exception("cycle failed", part=part)
