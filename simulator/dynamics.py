@@ -43,7 +43,9 @@ def dynamics_of(unit: Unit, scenario: Scenario) -> Dynamics:
         unit.ramp_mw_per_min,
         unit.response_s,
         *_BY_KIND[unit.kind],
-        energy_mwh=_BATTERY_HOURS * unit.rating_mw,
+        energy_mwh=unit.energy_mwh or _BATTERY_HOURS * unit.rating_mw,
+        charge_pct=50.0 if unit.initial_charge_pct is None else unit.initial_charge_pct,
+        start_mw=unit.commitment.initial_mw,
     )
     general = dict(scenario.all_units)
     if unit.kind.follows_weather:  # Behind an inverter, unless the unit's own table says otherwise.

@@ -76,7 +76,7 @@ def _read_meter_fault(table: Table, at_s: float, system: System) -> MeterFault:
     if area:
         points = [
             *(Point(Measures.FREQUENCY, name) for name in system.area(area).frequency_meters),
-            *(Point(Measures.TIE, tie.name) for tie in system.ties_of(area)),
+            *(Point(Measures.TIE, name) for tie in system.ties_of(area) for name in tie.meters),
             *map(transfer_point, system.transfers_of(area)),
             *(Point(Measures.UNIT, unit.name) for unit in system.units_in(area)),
         ]

@@ -36,17 +36,13 @@ class Grid:
         self.closed = np.ones(len(ends), dtype=bool)
         self._state = np.zeros(2 * count)  # Angles in rad, then frequency errors in Hz.
         self._state[:count] = np.linalg.lstsq(self._laplacian(), exports_mw, rcond=None)[0]
-        self._previous_hz = self.frequency_error_hz
+        self.error_at_mid_step_hz = self.frequency_error_hz
+        """Extrapolated, so that stepping machines and grid in turn adds no delay to governors."""
         self.set_stored_energy(stored_mw_s)
 
     @property
     def frequency_error_hz(self) -> Floats:
         return self._state[self._count :]
-
-    def error_at_mid_step_hz(self) -> Floats:
-        """Extrapolated, so that stepping machines and grid in turn adds no delay to governors."""
-        error_hz: Floats = 1.5 * self.frequency_error_hz - 0.5 * self._previous_hz
-        return error_hz
 
     def flows_mw(self) -> Floats:
         angles = self._state[: self._count] + DAMPER_S * 2 * np.pi * self.frequency_error_hz
@@ -54,11 +50,12 @@ class Grid:
         return flows_mw
 
     def exports_mw(self) -> Floats:
-        return self._incidence.T @ self.flows_mw()
+        exports_mw: Floats = self._exports.dot(self._state)
+        return exports_mw
 
     def step(self, surplus_mw: Floats) -> None:
-        self._previous_hz = self.frequency_error_hz
-        self._state = self._transition @ self._state + self._response @ surplus_mw
+        after = self._transition.dot(self._state) + self._response.dot(surplus_mw)
+        self._state, self.error_at_mid_step_hz = after[: 2 * self._count], after[2 * self._count :]
 
     def set_stored_energy(self, stored_mw_s: Floats) -> None:
         self._mass = 2 * stored_mw_s / self._nominal_hz
@@ -86,11 +83,14 @@ class Grid:
         """Exact for a surplus held over the step, so a stiff tie needs no shorter one."""
         n = self._count
         angle, speed, surplus = slice(n), slice(n, 2 * n), slice(2 * n, None)
-        pull = self._laplacian() / self._mass[:, None]
+        laplacian = self._laplacian()
+        self._exports = np.hstack([laplacian, DAMPER_S * 2 * np.pi * laplacian])
+        pull = laplacian / self._mass[:, None]
         rates = np.zeros((3 * n, 3 * n))
         rates[angle, speed] = 2 * np.pi * np.eye(n)
         rates[speed, angle] = -pull
         rates[speed, speed] = -DAMPER_S * 2 * np.pi * pull
         rates[speed, surplus] = np.diag(1 / self._mass)
         exact = expm(rates * self._step_s)
-        self._transition, self._response = exact[: 2 * n, : 2 * n], exact[: 2 * n, surplus]
+        rows = np.vstack([exact[: 2 * n], 1.5 * exact[speed] - 0.5 * np.eye(3 * n)[speed]])
+        self._transition, self._response = rows[:, : 2 * n].copy(), rows[:, surplus].copy()

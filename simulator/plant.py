@@ -3,6 +3,8 @@
 import contextlib
 import math
 from collections import deque
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -12,11 +14,13 @@ from agc.model.system import OUTSIDE, System
 from agc.network.area_models import AreaModels
 from simulator.ac_network import AcNetwork
 from simulator.arrangements import Arrangements
+from simulator.crews import Crews
 from simulator.disturbances import Loads, Weather
 from simulator.dynamics import dynamics_of
 from simulator.grid import Grid
 from simulator.machines import Machines
 from simulator.outside import Outside
+from simulator.rivers import Rivers
 from simulator.scenario import Action, Event, Scenario
 from simulator.settling import Survey, settle
 
@@ -49,6 +53,12 @@ class Plant:
         self._loads = Loads(system, scenario, slow_step_s, load_rng)
         self._weather = Weather(system.units, dynamics, slow_step_s, weather_rng)
         self.machines = Machines(system.units, dynamics, system.nominal_hz, self.step_s)
+        for index, unit in enumerate(system.units):
+            self.machines.switch(index, online=unit.commitment.initial_on)
+        self.rivers, self.crews = (
+            Rivers(system, scenario),
+            Crews(system.units, self.machines, system.cycle_s),
+        )
         self._min_mw = np.array([unit.min_mw for unit in system.units])
         self.ac = AcNetwork(system, system.network) if system.network else None
         self._served: Floats | float = 1.0
@@ -61,8 +71,12 @@ class Plant:
         exports_mw = self.fixed_exports_mw().tolist()
         self._outside = None
         if system.ties_of(OUTSIDE):
-            size_mw = scenario.outside_mw or _OUTSIDE_TIMES_CAPACITY * self._capacity_mw.sum()
-            self._outside = Outside(size_mw, -sum(exports_mw), system.nominal_hz, self.step_s)
+            size_mw = scenario.outside_mw or _OUTSIDE_TIMES_CAPACITY * float(
+                self._capacity_mw.sum()
+            )
+            self._outside = Outside(
+                size_mw, -sum(exports_mw), system.nominal_hz, self.step_s, scenario
+            )
             exports_mw.append(-sum(exports_mw))
         node = {**self._area_index, OUTSIDE: len(system.areas)}
         stiffness = scenario.tie_stiffness_mw_per_rad
@@ -77,6 +91,7 @@ class Plant:
             self.step_s,
         )
         self._loss_terms = [system.loss_terms(area.name) for area in system.areas]
+        self._lossy = bool(self.ac or any(self._loss_terms))
         self.notes: list[str] = []
         self._settle([d.start_mw for d in dynamics])
 
@@ -106,26 +121,21 @@ class Plant:
     def losses_mw(self) -> Floats | float:
         if self.ac:
             return self.ac.losses_mw
-        return self._formula_losses_mw(self.machines.output_mw) if any(self._loss_terms) else 0.0
+        return self._formula_losses_mw(self.machines.output_mw) if self._lossy else 0.0
 
     def generation_mw(self) -> Floats:
         return self._by_area(self.machines.output_mw)
 
+    def spring(self, event: Event) -> None:
+        """At the next step, whatever its `at_s`."""
+        due = sum(each.at_s <= self.elapsed_s for each in self._events)
+        self._events.insert(due, replace(event, at_s=self.elapsed_s))
+
     def advance(self, seconds: float) -> None:
-        count = len(self._area_index)
         for _ in range(round(seconds / self.step_s)):
             while self._events and self._events[0].at_s <= self.elapsed_s:
                 self._apply(self._events.popleft())
-            error_hz = self.grid.error_at_mid_step_hz()
-            self.machines.step(error_hz[self.area_of_unit])
-            damped_mw = (
-                self.load_mw + np.abs(self.load_mw) * self._damping_per_hz * error_hz[:count]
-            )
-            surplus_mw = self.generation_mw() - damped_mw - self.losses_mw()
-            if self._outside:
-                beyond_mw = self._outside.surplus_mw(error_hz[-1], self.grid.exports_mw()[-1])
-                surplus_mw = np.append(surplus_mw, beyond_mw)
-            self.grid.step(surplus_mw)
+            self._step()
             self._steps += 1
             if self._steps % self._disturb_every == 0:
                 self._loads.step()
@@ -134,10 +144,33 @@ class Plant:
             if self._steps % self._solve_every == 0:
                 if self._outside:
                     self._outside.schedule_mw = -float(self.fixed_exports_mw().sum())
+                self._tend_plants()
                 self._solve_network(self.machines.output_mw)
+
+    def _tend_plants(self) -> None:
+        if self.system.reservoirs:
+            self.rivers.step(self.ts, self.machines.output_mw, self.machines.online)
+        if self.crews.step(self.rivers.dry_units()):
+            self.grid.set_stored_energy(self._stored_mw_s())
+            if self.ac:
+                self._reconnect(self.ac)
+
+    def _step(self) -> None:
+        grid, count = self.grid, len(self._area_index)
+        error_hz = grid.error_at_mid_step_hz
+        self.machines.step(error_hz[self.area_of_unit])
+        surplus_mw = self._by_area(self.machines.output_mw, len(error_hz))
+        own_mw = surplus_mw[:count]
+        own_mw -= self.load_mw + self._damping_mw_per_hz * error_hz[:count]
+        if self._lossy:
+            own_mw -= self.losses_mw()
+        if self._outside:
+            surplus_mw[-1] = self._outside.surplus_mw(error_hz.item(-1), grid.exports_mw().item(-1))
+        grid.step(surplus_mw)
 
     def _apply_disturbances(self) -> None:
         self.load_mw = self._loads.at(self.ts) * self._served
+        self._damping_mw_per_hz = np.abs(self.load_mw) * self._damping_per_hz
         if (which := self._weather.units).size:
             self.machines.high_mw[which] = available_mw = self._weather.available_mw(self.ts)
             self.machines.low_mw[which] = np.minimum(self._min_mw[which], available_mw)
@@ -152,7 +185,8 @@ class Plant:
                 self._apply_disturbances()
             case Action.UNIT_TRIP | Action.UNIT_RETURN:
                 online = event.action is Action.UNIT_RETURN
-                self.machines.switch(self.unit_index[event.subject], online=online)
+                self.machines.switch(index := self.unit_index[event.subject], online=online)
+                (self.crews.tripped.discard if online else self.crews.tripped.add)(index)
                 self.grid.set_stored_energy(self._stored_mw_s())
             case Action.TIE_TRIP | Action.TIE_CLOSE:
                 tie = [tie.name for tie in self.system.ties].index(event.subject)
@@ -233,7 +267,6 @@ class Plant:
         stored_mw_s = np.maximum(spinning, _LEAST_INERTIA_S * size_mw)
         return np.append(stored_mw_s, self._outside.stored_mw_s) if self._outside else stored_mw_s
 
-    def _by_area(self, values: Floats) -> Floats:
-        return np.bincount(self.area_of_unit, values, len(self._area_index)).astype(
-            float, copy=False
-        )
+    def _by_area(self, values: Floats, count: int = 0) -> Floats:
+        sums = np.bincount(self.area_of_unit, values, count or len(self._area_index))
+        return cast(Floats, sums)

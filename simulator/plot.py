@@ -23,11 +23,13 @@ def save_plot(recording: Recording, scenario: Scenario, path: Path) -> None:
 
     trading = bool(np.ptp(recording.schedule_mw, axis=0).any())
     branches = recording.branches.scores()
-    panels = 4 + trading + bool(branches) + len(shown)
+    panels = 4 + trading + bool(branches) + len(shown) + bool(system.reservoirs)
     figure = Figure(figsize=(11, 1.7 * panels), dpi=110, layout="constrained")
     axes = figure.subplots(panels, sharex=True)
     frequency, ace, load, price, *fleets = axes
     export = fleets.pop(0) if trading else None
+    if system.reservoirs:
+        _plot_water(fleets.pop(), recording, unit_s)
     if branches:
         loading = fleets.pop(0)
         for colour, name in enumerate(list(branches)[:MOST_UNITS], start=3):
@@ -98,6 +100,17 @@ def _plot_fleet(panel: Axes, time: Floats, recording: Recording, index: int) -> 
         panel,
         f"{which}setpoints dashed" + (", holding grey" * recording.holding[:, index].any().item()),
     )
+
+
+def _plot_water(panel: Axes, recording: Recording, unit_s: float) -> None:
+    record = recording.plans
+    time = (np.array(record.ts) - recording.ts[0]) / unit_s
+    true, planned = (np.array(hm3) - record.hm3[0] for hm3 in (record.hm3, record.planned_hm3))
+    for row, lake in enumerate(recording.system.reservoirs[:MOST_UNITS]):
+        panel.plot(time, true[:, row], f"C{row}", linewidth=1, label=_plain(lake.name))
+        panel.plot(time, planned[:, row], f"C{row}--", linewidth=0.7)
+    panel.set_ylabel("Stored since\nthe start (hm³)")
+    _legend(panel, "plans dashed")
 
 
 def _legend(panel: Axes, title: str) -> None:

@@ -8,14 +8,16 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import msgspec
 import structlog
 from msgspec.json import encode
 
-from agc.service.addresses import Address
+from agc.service.addresses import Server
 from agc.service.daemon import Clock
 from agc.service.link import Link
 from agc.service.logs import Throttle
-from agc.wire.payloads import BadPayload, decode, encode_tick, number, timestamp
+from agc.wire.payloads import BadPayload, decode, decode_as, encode_tick, number, timestamp
+from agc.wire.plans import encode_forecast
 from agc.wire.telemetry import point_fields
 from agc.wire.topics import Message, Topics
 from simulator.simulation import Simulation
@@ -28,9 +30,17 @@ PATIENCE_S = 2.0
 FIRST_PATIENCE_S = 0.25
 
 
+class _Advice(msgspec.Struct):
+    start: list[str] = []
+    stop: list[str] = []
+    spill_m3_per_s: dict[str, float] = {}
+    expires: float = math.inf
+    epoch: float = 0.0
+
+
 class RemotePlant:
     def __init__(
-        self, simulation: Simulation, broker: Address, clock: Clock, topics: Topics
+        self, simulation: Simulation, broker: Server, clock: Clock, topics: Topics
     ) -> None:
         self._simulation, self._topics = simulation, topics
         self._lockstep = clock is Clock.MQTT
@@ -42,7 +52,7 @@ class RemotePlant:
         self._timeline = simulation.scenario.timeline
         self._throttle, self._heard = Throttle(), Throttle(every_s=1)
         # In lockstep a state must not overtake its setpoints, so one filter brings both.
-        filters = [topics.setpoint("+", "+"), topics.setpoints("+")]
+        filters = [topics.setpoint("+", "+"), topics.setpoints("+"), topics.commitment_advice("+")]
         self._link = Link(broker, [topics.everything] if self._lockstep else filters, self._receive)
 
     async def run(
@@ -54,6 +64,7 @@ class RemotePlant:
         cycles = itertools.count() if duration_s is None else range(cycle_count(system, duration_s))
         async with self._link.running():
             await self._link.ready.wait()
+            self._link.send(list(self._forecasts()))
             due_s = time.monotonic()
             for cycle in cycles:
                 if self._lockstep:
@@ -87,6 +98,15 @@ class RemotePlant:
             if attempt * patience_s >= PATIENCE_S and self._throttle.allows("waiting"):
                 log.warning("waiting for a daemon that runs with --clock mqtt")
 
+    def _forecasts(self) -> Iterator[Message]:
+        """On the wall clock, moved to begin as long before now as it does before the scenario."""
+        simulation = self._simulation
+        if forecast := simulation.scenario.forecast:
+            later_s = 0.0 if self._lockstep else round(time.time() - simulation.plant.ts)
+            for area in forecast.load_mw:
+                payload = encode_forecast(forecast, simulation.system, area, later_s)
+                yield Message(self._topics.forecast(area), payload, retain=True)
+
     def _telemetry(self) -> Iterator[Message]:
         for area, readings in self._simulation.telemetry.items():
             if not self._simulation.scenario.scada.batched:
@@ -94,8 +114,8 @@ class RemotePlant:
                     yield Message(
                         self._topics.point(area, point), encode(point_fields(point, reading))
                     )
-            elif readings:
-                batch: dict[str, Any] = {"ts": readings[0][1].ts}
+            elif readings.others or readings.units.names:
+                batch: dict[str, Any] = {"ts": readings.ts}
                 for point, reading in readings:
                     fields = point_fields(point, reading._replace(ts=None))
                     batch.setdefault(point.measures.value, {})[point.name] = fields
@@ -110,6 +130,8 @@ class RemotePlant:
                 case [area, "setpoints"]:
                     body = _object(decode(message.payload))
                     self._obey(area, _object(body.get("mw")), body)
+                case [area, "advice", "commitment"]:
+                    self._heed(area, decode_as(message.payload, _Advice, "bad_shape"))
                 case [_, "telemetry", _, _] if self._simulation.scenario.scada.batched:
                     # Ours are batches, so this is someone trying a client of their own.
                     if self._heard.allows("heard"):
@@ -128,6 +150,15 @@ class RemotePlant:
         for unit, mw in setpoints_mw.items():
             if self._area_of.get(unit) == area:
                 self._simulation.command(unit, number(mw, "mw"), expires, epoch)
+
+    def _heed(self, area: str, advice: _Advice) -> None:
+        start, stop = (
+            [u for u in units if self._area_of.get(u) == area]
+            for units in (advice.start, advice.stop)
+        )
+        lakes = [each.name for each in self._simulation.system.reservoirs_in(area)]
+        spills = {name: flow for name, flow in advice.spill_m3_per_s.items() if name in lakes}
+        self._simulation.advise(start, stop, spills, advice.expires, advice.epoch)
 
     def _on_state(self, area: str, ts: float) -> None:
         if abs(ts - self._simulation.plant.ts) < 1e-3:

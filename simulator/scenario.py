@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from agc.control.scan import Point
 from agc.formats.series_csv import Series
+from agc.model.plan import Forecast
 
 DEFAULT_START_TS = 1_782_043_200.0
 """2026-06-21T12:00Z. Fixed, so that runs repeat, and at noon, so that the sun is up."""
@@ -84,6 +85,7 @@ class ScadaSettings:
     suspect_pct: float = 0.0
     batched: bool = True
     bus_loads: bool = False
+    gauges: bool = True
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,11 @@ class Scenario:
     units: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     tie_stiffness_mw_per_rad: Mapping[str, float] = field(default_factory=dict)
     transfers: Mapping[str, TransferSource] = field(default_factory=dict)
+    forecast: Forecast | None = None
+    """It is sent to the daemon, and gives the true inflows."""
+    reservoirs: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     outside_mw: float | None = None
+    outside_random_pct: float = 0.0
     events: tuple[Event, ...] = ()
     meter_faults: tuple[MeterFault, ...] = ()
     notes: tuple[str, ...] = ()

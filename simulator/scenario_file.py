@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from agc.errors import Findings, listing
+from agc.formats.forecast_csv import read_forecast
 from agc.formats.load import EXAMPLES, locate
 from agc.formats.series_csv import Series, read_series
 from agc.formats.timestamps import unix_seconds
@@ -79,29 +80,42 @@ def load_scenario(given: str | Path | None, system: System) -> Scenario:
 def _read(top: Table, folder: Path, system: System, findings: Findings) -> Scenario:
     top.allow(
         "seed", "start", "duration_s", "load", "scada", "all_units", "unit", "tie", "outside_mw",
-        "event", "transfer",
+        "outside_random_pct", "event", "transfer", "forecast", "reservoir",
     )  # fmt: skip
     seed = top.whole_number("seed", least=0)
     load = _read_load(top.table("load"), folder, system, findings)
     scada = top.table("scada")
-    scada.allow(*_SCADA_KEYS, "telemetry", "bus_loads")
+    scada.allow(*_SCADA_KEYS, "telemetry", "bus_loads", "gauges")
     if (bus_loads := scada.flag("bus_loads", False)) and not system.network:
         scada.fault("bus_loads", "the system has no network", "remove it")
     batched = scada.choice("telemetry", ("batch", "per_point"), "batch") == "batch"
     all_units = top.table("all_units")
     all_units.allow(*_FLEET_KEYS)
     events, meter_faults = read_events(top.tables("event"), system)
+    forecast = None
+    if file := top.text("forecast", ""):
+        with findings.gathering():
+            forecast = read_forecast(folder / file, system, own := Findings())
+            findings.notes += own.notes
     return Scenario(
+        forecast=forecast,
+        reservoirs=_read_reservoirs(top.table("reservoir"), system),
         seed=Scenario.seed if seed is None else seed,
         start_ts=_read_start(top, load.profile),
         duration_s=top.optional_number("duration_s", above=0),
         load=load,
-        scada=ScadaSettings(**_given(scada, _SCADA_KEYS), batched=batched, bus_loads=bus_loads),
+        scada=ScadaSettings(
+            **_given(scada, _SCADA_KEYS),
+            batched=batched,
+            bus_loads=bus_loads,
+            gauges=scada.flag("gauges", True),
+        ),
         all_units=_given(all_units, _FLEET_KEYS),
         units=_read_units(top.table("unit"), system),
         tie_stiffness_mw_per_rad=_read_ties(top.table("tie"), system),
         transfers=_read_transfers(top.table("transfer"), system),
         outside_mw=top.optional_number("outside_mw", above=0),
+        outside_random_pct=top.number("outside_random_pct", 0.0, **_PERCENT),
         events=events,
         meter_faults=meter_faults,
     )
@@ -164,6 +178,19 @@ def _read_units(tables: Table, system: System) -> dict[str, dict[str, float]]:
     return overrides
 
 
+def _read_reservoirs(tables: Table, system: System) -> dict[str, dict[str, float]]:
+    tables.allow(*(lake.name for lake in system.reservoirs), what="reservoir")
+    overrides = {}
+    for lake in system.reservoirs:
+        keys = {
+            "inflow_pct": {"least": 0.0},
+            "initial_hm3": {"least": lake.min_hm3, "most": lake.max_hm3},
+        }
+        (table := tables.table(lake.name)).allow(*keys)
+        overrides[lake.name] = _given(table, keys)
+    return overrides
+
+
 def _read_ties(tables: Table, system: System) -> dict[str, float]:
     names = [tie.name for tie in system.ties]
     tables.allow(*names, what="tie")
@@ -200,6 +227,7 @@ def _levels_mw(load: LoadSettings, system: System, findings: Findings) -> dict[s
             levels_mw[area.name] = _servable_mw(system, area, case_mw[area.name], findings)
         else:
             units = [unit for unit in system.units_in(area.name) if unit.kind is not Kind.BATTERY]
+            units = [unit for unit in units if unit.commitment.initial_on]
             middle_mw = sum((unit.min_mw + unit.max_mw) / 2 for unit in units)
             levels_mw[area.name] = mw = max(middle_mw - area.scheduled_interchange_mw, 0.0)
             findings.note(

@@ -2,10 +2,11 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from agc.model.arrays import Floats, Indices
 from agc.model.system import System
 from simulator.plant import Plant
 from simulator.scada import Sample, Scada
@@ -21,10 +22,11 @@ class Simulation:
         self.plant = plant = Plant(system, scenario)
         self._wall_clock = wall_clock
         self._clock = wall_clock or (lambda: plant.ts)
-        self._scada = Scada(plant, scenario)
+        self.scada = Scada(plant, scenario)
         self._expires = np.full(len(system.units), math.inf)
-        self._epochs = [-math.inf] * len(system.units)
+        self._epochs = np.full(len(system.units), -math.inf)
         self.ignored_setpoints = 0
+        self.remarks: dict[str, None] = {}
 
         # A delay is some whole cycles in transit, after a sample taken partway through a cycle.
         steps = round(system.cycle_s / plant.step_s)
@@ -32,7 +34,7 @@ class Simulation:
         self._sample_lead_s = delay_steps * plant.step_s
         # The plant was at rest before the start, so the pipe starts full.
         self._in_transit = deque(
-            self._scada.sample(self._clock() - self._sample_lead_s - age * system.cycle_s)
+            self.scada.sample(self._clock() - self._sample_lead_s - age * system.cycle_s)
             for age in range(whole_cycles, -1, -1)
         )
 
@@ -53,6 +55,27 @@ class Simulation:
         self._epochs[index], self._expires[index] = epoch, expires
         self.plant.machines.target_mw[index] = mw
 
+    def command_all(self, units: Indices, mw: Floats, expires: float) -> None:
+        """From the one controller of a study. NaN is no setpoint."""
+        sent = ~np.isnan(mw)
+        self._expires[units[sent]], self.plant.machines.target_mw[units[sent]] = expires, mw[sent]
+
+    def advise(
+        self,
+        start: Iterable[str],
+        stop: Iterable[str],
+        spill_m3_per_s: Mapping[str, float],
+        expires: float = math.inf,
+        epoch: float = math.inf,
+    ) -> None:
+        plant = self.plant
+        if expires < self._clock():
+            return
+        indices = ([plant.unit_index[name] for name in names] for names in (start, stop))
+        plant.crews.advise(*([i for i in own if epoch >= self._epochs[i]] for own in indices))
+        for name, flow in spill_m3_per_s.items():
+            plant.rivers.gates_m3_per_s[plant.rivers.index[name]] = flow
+
     def advance(self) -> None:
         """Run on to the next cycle."""
         lapsed = self._expires < self._clock()
@@ -63,5 +86,5 @@ class Simulation:
         # A wall clock already stands at the end of the cycle that is being caught up with.
         sample_ts = self._wall_clock() - self._sample_lead_s if self._wall_clock else self.plant.ts
         self._in_transit.popleft()
-        self._in_transit.append(self._scada.sample(sample_ts))
+        self._in_transit.append(self.scada.sample(sample_ts))
         self.plant.advance(self._sample_lead_s)

@@ -3,20 +3,47 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from agc.compliance.cps1 import cps1_pct
+from agc.compliance.baal import BaalScore
+from agc.compliance.entsoe import EntsoeScore
+from agc.compliance.recovery import Disturbance
+from agc.compliance.scorecard import score
+from agc.compliance.travel import Travel
+from agc.control.by_unit import as_array
 from agc.control.centre import ControlCentre
+from agc.control.commands import SetPlan
 from agc.control.decision import Decision, Status
+from agc.control.plans.rolling import Replanner
 from agc.control.points import Instant, PointTable
-from agc.model.arrays import Floats
+from agc.model.arrays import Floats, Indices
+from agc.model.curve_array import CurveArray
+from agc.model.outset import Outset
+from agc.model.record import Samples
+from agc.model.scoring import Terms
 from agc.model.system import Mode, System
-from agc.wire.outputs import EPOCH, setpoint_lifetime_s
+from agc.wire.outputs import setpoint_lifetime_s
+from agc.wire.plans import decode_forecast, encode_forecast
 from simulator.branch_record import BranchRecord
+from simulator.plan_record import PlanRecord
 from simulator.simulation import Simulation
 
-_REMARKED = ("load_flow_failed", "network_split", "interchange_failed", "schedules_unbalanced")
+_REMARKED = (
+    "load_flow_failed",
+    "network_split",
+    "interchange_failed",
+    "schedules_unbalanced",
+    "unplanned_start",
+    "unit_not_started",
+    "unit_not_stopped",
+    "stop_deferred",
+    "water_drift",
+    "water_unpriced",
+    "plan_ended",
+    "plan_short",
+)
 _COLLAPSE = 0.05
 """Generators trip at about this share from nominal frequency. The simulator has no protection."""
 
@@ -39,28 +66,65 @@ def closed_loop(simulation: Simulation, *, per_area: bool = False) -> Iterator[l
         simulation.advance()
 
 
+class _Units(NamedTuple):
+    """An area's units, and their places among the plant's."""
+
+    names: list[str]
+    indices: Indices
+
+    @classmethod
+    def of(cls, simulation: Simulation, area: str) -> "_Units":
+        names = [unit.name for unit in simulation.system.units_in(area)]
+        return cls(names, np.array([simulation.plant.unit_index[name] for name in names]))
+
+
 class Station:
     """A daemon without its broker."""
 
     def __init__(self, simulation: Simulation, areas: list[str]) -> None:
         self._simulation = simulation
         self._tables = {area: PointTable(simulation.system, area) for area in areas}
-        self.centre = ControlCentre(simulation.system, areas)
+        self._units = {area: _Units.of(simulation, area) for area in areas}
+        self.centre = ControlCentre(system := simulation.system, areas)
+        self._replanner = Replanner()
+        for area in areas:
+            if forecast := simulation.scenario.forecast:
+                self._replanner.hear(
+                    area, decode_forecast(encode_forecast(forecast, system, area), system, area)
+                )
+            if system.plan.given and not system.plan.given.units.keys().isdisjoint(
+                self._units[area].names
+            ):
+                self.centre.obey(area, SetPlan(system.plan.given))
 
     def cycle(self) -> list[Decision]:
         simulation = self._simulation
-        now = Instant(simulation.plant.ts, simulation.plant.ts)
+        now = Instant(*[simulation.plant.ts] * 2)
         for area, points in self._tables.items():
-            for point, reading in simulation.telemetry[area]:
+            for point, reading in simulation.telemetry[area].others:
                 points.update(point, reading, now)
+            points.update_units(simulation.telemetry[area].units, now)
         decisions = self.centre.step(
             {area: points.freeze(now) for area, points in self._tables.items()}
         )
         expires = now.unix_s + setpoint_lifetime_s(simulation.system)
-        for decision in decisions.values():
-            for unit, mw in decision.setpoints_mw.items():
-                simulation.command(unit, mw, expires, EPOCH)
+        for area, (names, indices) in self._units.items():
+            simulation.command_all(indices, as_array(decisions[area].setpoints_mw, names), expires)
+            if advice := decisions[area].advice:
+                simulation.advise(advice.start, advice.stop, advice.spill_m3_per_s)
+        if outset := self._replanner.due(self.centre, self._tables, now.unix_s):
+            self._replan(outset)
         return list(decisions.values())
+
+    def _replan(self, outset: Outset) -> None:
+        from agc.planning.rolling import replan  # Loads SciPy, which is slow to import.
+
+        if isinstance(plans := replan(outset), str):
+            self._replanner.failed()
+            self._simulation.remarks[f"a rolling plan failed: {plans}"] = None
+        else:
+            for area, plan in plans.items():
+                self.centre.obey(area, SetPlan(plan))
 
 
 @dataclass(frozen=True)
@@ -79,6 +143,10 @@ class Score:
     mean_losses_mw: float
     inadvertent_mwh: float
     time_error_s: float
+    reversals_per_h: float
+    baal: BaalScore | None
+    disturbances: list[Disturbance]
+    entsoe: EntsoeScore | None
 
 
 class Recording:
@@ -88,10 +156,12 @@ class Recording:
         self._plant, self.system = simulation.plant, simulation.system
         self._timeline = simulation.scenario.timeline
         areas, units = len(self.system.areas), len(self.system.units)
+        self._units = [_Units.of(simulation, area.name) for area in self.system.areas]
         self.count = 0
         self._first_holds: dict[str, str] = {}
         self._alarmed_s: dict[tuple[str, str], float] = {}
         self.branches = BranchRecord(self._plant, cycles)
+        self.plans, self._remarks = PlanRecord(simulation), simulation.remarks
         self.ts = np.zeros(cycles)
         self.frequency_hz, self.export_mw, self.load_mw, self.price = np.zeros((4, cycles, areas))
         self.losses_mw = np.zeros((cycles, areas))
@@ -113,9 +183,8 @@ class Recording:
         self.output_mw[row], self.online[row] = plant.machines.output_mw, plant.machines.online
         self.price[row] = [math.nan if d.price is None else d.price for d in decisions]
         self.holding[row] = [d.status is not Status.CONTROLLING for d in decisions]
-        sent_mw = {unit: mw for d in decisions for unit, mw in d.setpoints_mw.items()}
-        self.setpoint_mw[row] = [sent_mw.get(unit.name, math.nan) for unit in self.system.units]
-        for decision in decisions:
+        for decision, (names, indices) in zip(decisions, self._units, strict=True):
+            self.setpoint_mw[row, indices] = as_array(decision.setpoints_mw, names)
             if decision.reason:
                 self._first_holds.setdefault(
                     decision.area, f"{plant.elapsed_s:g} s: {decision.reason}"
@@ -124,6 +193,7 @@ class Recording:
             if key[0] in _REMARKED:
                 self._alarmed_s[key] = self._alarmed_s.get(key, 0.0) + self.system.cycle_s
         self.branches.add(row)
+        self.plans.add(decisions)
         self.count += 1
 
     def remarks(self) -> Iterator[str]:
@@ -133,6 +203,9 @@ class Recording:
         if np.abs(self.frequency_hz / self.system.nominal_hz - 1).max() > _COLLAPSE:
             yield "frequency went so far that a real system would have collapsed"
         yield from self.branches.remarks()
+        yield from self._remarks
+        if self.plans.is_unused():
+            yield "no plan was ever in force: see that the scenario's start is within its times"
         if self._plant.collapse:
             yield f"the plant's network first had no solution at {self._plant.collapse}"
         for (code, subject), seconds in self._alarmed_s.items():
@@ -153,17 +226,15 @@ class Recording:
 
     def score(self, index: int) -> Score:
         system, ace_mw = self.system, self.ace_mw(index)
-        own = np.flatnonzero(self._plant.area_of_unit == index)
-        frequency_hz = self.frequency_hz[:, index]
-        bias = system.areas[index].bias_mw_per_tenth_hz
-        error_hz = frequency_hz - self.aim_hz[:, index]
-        travel_mw = np.nansum(np.abs(np.diff(self.setpoint_mw[:, own], axis=0)))
+        area, frequency_hz = system.areas[index], self.frequency_hz[:, index]
+        terms = Terms(area.bias_mw_per_tenth_hz, system.epsilon1_hz, system.cycle_s, area.scoring)
+        scores = score(self._samples(index), terms)
         return Score(
             ace_rms_mw=float(np.sqrt(np.mean(ace_mw**2))),
             ace_max_mw=float(np.abs(ace_mw).max()),
-            cps1_pct=cps1_pct(self.ts, ace_mw, error_hz, bias, system.epsilon1_hz),
-            travel_mw_per_h=float(travel_mw) / (self.count * system.cycle_s / 3600),
-            cost=self._cost(own.tolist()),
+            cps1_pct=scores.cps1_pct,
+            travel_mw_per_h=scores.travel_mw_per_h or 0.0,
+            cost=scores.cost,
             mean_load_mw=float(self.load_mw[:, index].mean()),
             frequency_min_hz=float(frequency_hz.min()),
             frequency_max_hz=float(frequency_hz.max()),
@@ -174,19 +245,37 @@ class Recording:
             * system.cycle_s
             / 3600,
             time_error_s=float((frequency_hz / system.nominal_hz - 1).sum()) * system.cycle_s,
+            reversals_per_h=scores.reversals_per_h or 0.0,
+            baal=scores.baal,
+            disturbances=scores.disturbances,
+            entsoe=scores.entsoe,
         )
 
-    def _cost(self, units: list[int]) -> float | None:
-        total_per_h = 0.0
+    def _samples(self, index: int) -> Samples:
+        area, own = self.system.areas[index], np.flatnonzero(self._plant.area_of_unit == index)
+        travel = Travel(self.system.units_in(area.name), area.scoring)
+        travel_mw, reversals = np.array([travel.add(row[own]) for row in self.setpoint_mw]).T
+        return Samples.of(
+            self.ts,
+            ace_mw=self.ace_mw(index),
+            frequency_hz=self.frequency_hz[:, index],
+            scheduled_frequency_hz=self.aim_hz[:, index],
+            cost_per_h=self._cost_per_h(own.tolist()),
+            travel_mw=travel_mw,
+            reversals=reversals,
+        )
+
+    def _cost_per_h(self, units: list[int]) -> Floats:
+        total_per_h = np.zeros(len(self.ts))
         for index in units:
-            unit = self.system.units[index]
+            unit, online = self.system.units[index], self.online[:, index]
             if unit.cost:
-                total_per_h += sum(
-                    map(unit.cost, self.output_mw[self.online[:, index], index].tolist())
-                )
+                total_per_h[online] += CurveArray([unit.cost])(self.output_mw[online, index, None])[
+                    :, 0
+                ]
             elif unit.kind.needs_curve:
-                return None
-        return total_per_h * self.system.cycle_s / 3600
+                return total_per_h * math.nan
+        return total_per_h
 
 
 def run_study(

@@ -10,6 +10,7 @@ from agc.cli.output import announce, reporting_faults
 from agc.errors import Findings
 from agc.formats.load import EXAMPLES
 from agc.service.addresses import DEFAULT_HTTP, MQTT_PORT, free_port, parse_listener
+from agc.service.credentials import read_token
 from agc.service.logs import configure_logging
 from agc.service.tasks import run_until_signalled
 from simulator.cli.inputs import DurationOption, ScenarioOption, check_speed, load_inputs
@@ -22,7 +23,7 @@ def demo(
     duration_s: DurationOption = None,
     http: Annotated[
         str | None,
-        typer.Option(metavar="HOST:PORT", help=f"For metrics; {DEFAULT_HTTP} if that is free."),
+        typer.Option(metavar="HOST:PORT", help=f"For the console; {DEFAULT_HTTP} if that is free."),
     ] = None,
     port: Annotated[
         int | None,
@@ -49,6 +50,8 @@ def demo(
         address = DEFAULT_HTTP._replace(port=free_port(DEFAULT_HTTP.port))
         with findings.gathering():
             address = address if http is None else parse_listener(http, "--http")
+        with findings.gathering():
+            token = read_token(None)
         system, scenario = load_inputs(str(path), scenario_path, duration_s, findings, interchange)
         if scenario_path is None:
             scenario = with_a_disturbance(system, scenario)
@@ -60,4 +63,4 @@ def demo(
             announce([f"port {MQTT_PORT} is taken, so give MQTT clients port {broker_port}"])
         configure_logging("warning" if sys.stdout.isatty() else "info")
         duration_s = duration_s or scenario.duration_s
-        run_until_signalled(run_demo(simulation, speed, duration_s, address, broker_port))
+        run_until_signalled(run_demo(simulation, speed, duration_s, address, broker_port, token))

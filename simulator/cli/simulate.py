@@ -7,6 +7,7 @@ from typing import Annotated
 import structlog
 import typer
 
+from agc.cli import access_options as access
 from agc.cli.options import (
     BrokerOption,
     ClockOption,
@@ -18,7 +19,7 @@ from agc.cli.options import (
 )
 from agc.cli.output import reporting_faults
 from agc.errors import Findings
-from agc.service.addresses import parse_broker
+from agc.service.credentials import Credentials, server_at
 from agc.service.daemon import Clock
 from agc.service.logs import configure_logging
 from agc.service.tasks import run_until_signalled
@@ -44,6 +45,11 @@ def simulate(
     clock: ClockOption = Clock.WALL,
     prefix: PrefixOption = Topics.prefix,
     log_level: LogLevelOption = LogLevel.INFO,
+    ca: access.BrokerCa = None,
+    cert: access.BrokerCert = None,
+    key: access.BrokerKey = None,
+    user: access.BrokerUser = None,
+    password_file: access.BrokerPassword = None,
 ) -> None:
     """Run the power system and its SCADA on a broker.
 
@@ -57,7 +63,7 @@ def simulate(
         findings = Findings()
         check_speed(speed, findings)
         with findings.gathering():
-            address = parse_broker(broker)
+            address = server_at(broker, "broker", Credentials(ca, cert, key, user, password_file))
         with findings.gathering():
             topics = parse_prefix(prefix)
         system, scenario = load_inputs(path, scenario_path, duration_s, findings)
