@@ -1,0 +1,1 @@
+- targets: ["daemon:9464", "standby:9464"]
