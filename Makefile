@@ -1,23 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+ANDES_VENV ?= .venv-andes
+SPARKPLUG_VENV ?= .venv-sparkplug
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench andes clean
 
 demo: $(VENV)/.with-plot
 	$(BIN)/agc demo $(ARGS)
 
 # With a BLAS thread for every core, the two processes spend their time waiting on each other.
-test: $(VENV)/.with-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 $(ARGS)
+# Under PYTHONDONTWRITEBYTECODE, every daemon that a test starts would compile the sources afresh.
+test: $(VENV)/.with-test $(SPARKPLUG_VENV)/.installed
+	$(BIN)/python -m compileall -q agc simulator
+	OPENBLAS_NUM_THREADS=1 SPARKPLUG_PYTHON=$(abspath $(SPARKPLUG_VENV))/bin/python \
+		$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/hadolint deploy/Dockerfile
+	$(BIN)/hadolint deploy/Dockerfile deploy/etcd.Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
+	$(BIN)/kubernetes-validate --strict --quiet deploy/kubernetes/agc.yaml
 
 bench: $(VENV)/.with-test $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks.dispatch
@@ -26,11 +32,23 @@ bench: $(VENV)/.with-test $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks.opf
 	$(BIN)/python -m benchmarks.line_outage
 	$(BIN)/python -m benchmarks.negotiation
-	$(BIN)/python -m benchmarks.regulation
+	$(BIN)/python -m benchmarks.commitment
+	$(BIN)/python -m benchmarks.trips
 	$(BIN)/python -m benchmarks.lockstep
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.intake
+	$(BIN)/python -m benchmarks.failover
+	$(BIN)/python -m benchmarks.study
+	$(BIN)/python -m benchmarks.week
+	$(BIN)/python -m benchmarks.regulation --plot docs/regulation.png
+
+# ANDES is GPL, so it has an environment of its own.
+andes: $(VENV)/.with-test $(ANDES_VENV)/.installed
+	OPENBLAS_NUM_THREADS=1 ANDES_PYTHON=$(ANDES_VENV)/bin/python \
+		$(BIN)/pytest tests/closed_loop/test_andes.py $(ARGS)
 
 clean:
-	rm -rf $(VENV) build dist .*_cache .hypothesis
+	rm -rf $(VENV) $(ANDES_VENV) $(SPARKPLUG_VENV) build dist .*_cache .hypothesis
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "agc needs Python 3.11 or later: try make PYTHON=python3.12")'
@@ -38,4 +56,12 @@ $(BIN)/pip:
 
 $(VENV)/.with-%: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	@touch $@
+
+# The Sparkplug peer needs paho-mqtt 1, so it too has an environment of its own.
+$(SPARKPLUG_VENV)/.installed: tests/sparkplug/requirements.txt
+$(ANDES_VENV)/.installed: examples/andes/requirements.txt
+$(ANDES_VENV)/.installed $(SPARKPLUG_VENV)/.installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --requirement $<
 	@touch $@

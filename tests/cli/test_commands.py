@@ -1,12 +1,17 @@
 import json
+import re
+import shlex
 import socket
 
 import pytest
+import typer
 
+from agc.cli.main import application
 from benchmarks.data import MATPOWER_CASES
 from tests.support.processes import call
 from tests.support.systems import ONE_AREA
 
+COMMANDS = typer.main.get_command(application()).commands
 NO_BROKER = ["--broker", "mqtt://127.0.0.1:bad"]
 
 
@@ -127,3 +132,37 @@ def test_study_explains_a_run_that_went_wrong(write):
     """
     notes = call("study", "island", "--duration", 100, "--scenario", write(scenario)).stderr
     assert all(words in notes for words in ("f1 has not reported", "collapsed", "ended before"))
+
+
+def test_a_token_is_random_private_and_kept(tmp_path):
+    paths = tmp_path / "one", tmp_path / "left empty by a crash"
+    paths[1].touch()
+    assert [call("token", path).exit_code for path in paths] == [0, 0]
+    tokens = [path.read_text() for path in paths]
+    assert tokens[0] != tokens[1]
+    assert [path.stat().st_mode & 0o777 for path in paths] == [0o600, 0o600]
+    again = call("token", paths[0])
+    assert (again.exit_code, paths[0].read_text()) == (0, tokens[0])
+    assert tokens[0].strip() not in again.output
+
+
+@pytest.mark.parametrize("name", ["short", "absent/token", "."])
+def test_a_token_file_that_will_not_do_is_left_alone(write, name):
+    short = write("secret", "short")
+    assert call("token", short.parent / name).exit_code == 2
+    assert short.read_text() == "secret"
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_an_example_that_the_command_accepts(name):
+    command = COMMANDS[name]
+    (example,) = re.findall(rf"^\s*Example: agc {name}(.*)$", command.help, re.MULTILINE)
+    with command.make_context(name, shlex.split(example)) as parsed:
+        assert not parsed.args
+    assert f"Example: agc {name}" in " ".join(call(name, "--help").stdout.split())
+    assert all(parameter.help for parameter in command.params)
+
+
+@pytest.mark.parametrize("words", [[], ["run"], ["study"]])
+def test_help_shows_no_value_beside_a_flag(words):
+    assert re.search(r"--help +Show this", call(*words, "--help").stdout)

@@ -33,7 +33,7 @@ def test_a_unit_trips_and_its_area_recovers_within_the_first_minute(agc, system,
     assert min(aces_mw) < -60
     assert max(map(abs, aces_mw[-5:])) < 20
     assert bool(re.search(r"The pool saves [\d,]+/h", demo.out)) == (not system)
-    assert demo.logged("alarm")[0]["code"] == "unit_offline"
+    assert "unit_offline" in [alarm["code"] for alarm in demo.logged("alarm")]
     assert not listening(broker_port(demo))
 
 

@@ -1,11 +1,9 @@
 import time
 
 import pytest
-from ruamel.yaml import YAML
 
 from tests.support.client import Client
-from tests.support.outside import ROOT
-from tests.support.processes import Mosquitto, eventually
+from tests.support.processes import eventually
 
 
 def test_lockstep_waits_for_a_daemon_that_starts_later_and_controls_one_area(agc, broker):
@@ -38,22 +36,3 @@ def test_in_real_time_plants_obey_any_client_by_expires_and_epoch(agc, broker):
     plant.process.terminate()
     assert plant.wait() == 0
     assert plant.logged("stopped")[0]["ignored_setpoints"] == 2
-
-
-def test_the_compose_services_work_as_plain_processes(agc, tmp_path):
-    services = YAML(typ="safe").load(ROOT / "deploy/compose.yaml")["services"]
-    broker = Mosquitto(tmp_path)
-    config = (ROOT / "deploy/mosquitto.conf").read_text()
-    assert "listener 1883\n" in config
-    broker.settings = config.replace("listener 1883", "listener {port} 127.0.0.1")
-    with broker.stack:
-        broker.start()
-        daemon, _ = (
-            agc(
-                *services[name]["command"],
-                **{**services[name]["environment"], "AGC_BROKER": broker.url},
-            )
-            for name in ("daemon", "simulator")
-        )
-        eventually(lambda: daemon.metric("agc_status", area="south", status="controlling"))
-        assert daemon.get("healthz") == (200, "ok\n")

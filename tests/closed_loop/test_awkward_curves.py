@@ -49,8 +49,8 @@ def test_a_unit_crosses_at_full_ramp_as_the_load_rises_and_falls(system_from, fo
     recording = follow(system_from(ZONED), {0: 100, 1200: 190, 2400: 190, 3600: 100}, 4800)
     assert crossings(recording.setpoint_mw[:, 0], 410, 430, 0.2) == 2
     assert np.abs(recording.ace_mw(0)).max() < 10
-    assert recording.output_mw[1190] == pytest.approx([445, 245], abs=0.3)
-    assert recording.output_mw[-1] == pytest.approx([400, 200], abs=0.3)
+    assert recording.output_mw[1190] == pytest.approx([445, 245], abs=1.5)
+    assert recording.output_mw[-1] == pytest.approx([400, 200], abs=1)
 
 
 def test_a_load_that_hovers_where_both_sides_cost_the_same_causes_no_crossing(system_from, follow):

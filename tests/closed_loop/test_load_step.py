@@ -1,10 +1,12 @@
 """A load step of 4%, over each real broker."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from agc.formats.load import load_system
-from agc.service.addresses import Address
+from agc.service.addresses import Server
 from agc.service.daemon import Clock, Daemon
 from agc.service.tasks import background
 from agc.wire.topics import Topics
@@ -17,7 +19,7 @@ from tests.support.oracle import least_cost_per_h
 
 
 async def record_over(broker, system, scenario, duration_s):
-    address, simulation = Address("127.0.0.1", broker.port), Simulation(system, scenario)
+    address, simulation = Server("127.0.0.1", broker.port), Simulation(system, scenario)
     daemon = Daemon(system, [area.name for area in system.areas], address, Clock.MQTT, Topics())
     recording = Recording(simulation, cycle_count(system, duration_s))
     async with background(daemon.run()):
@@ -46,6 +48,9 @@ async def test_three_areas_recover_at_least_cost_and_exactly_as_in_a_study(broke
         own = [system.units.index(unit) for unit in units]
         outputs_mw = recording.output_mw[settled][:, own].mean(axis=0)
         assert outputs_mw.sum() == pytest.approx(demand_mw, abs=0.1)
+        # A battery is off zero in order to regulate, and burns no fuel for it.
+        burning = [unit.kind != "battery" for unit in units]
+        units, outputs_mw = list(itertools.compress(units, burning)), outputs_mw[burning]
         highs_mw = [available_mw.get(unit.name, unit.max_mw) for unit in units]
         least = least_cost_per_h(units, outputs_mw.sum(), highs_mw)
         assert sum(u.cost(mw) for u, mw in zip(units, outputs_mw, strict=True)) == pytest.approx(
@@ -54,7 +59,7 @@ async def test_three_areas_recover_at_least_cost_and_exactly_as_in_a_study(broke
         if area != "centre":
             before_mw = recording.setpoint_mw[since_s < 0][:, own].mean(axis=0)
             assert recording.setpoint_mw[settled][:, own].mean(axis=0) == pytest.approx(
-                before_mw, abs=0.2
+                before_mw, abs=0.002 * demand_mw
             )
 
     study = run_study(Simulation(system, scenario), 1320)
@@ -113,7 +118,7 @@ def test_a_plant_that_shares_no_code_with_us_and_starts_off_the_optimum(agc, bro
     delivered_mw, governor_mw, error_hz = setpoint_mw.copy(), np.zeros(3), 0.0
     aces_mw = []
     with Client(broker.port) as client:
-        for ts in range(0, 1500, 2):
+        for ts in range(0, 1800, 2):
             west_mw = 520 if ts >= 600 else 500
             for _ in range(20):
                 delivered_mw += (setpoint_mw - delivered_mw) * 0.1 / lag_s

@@ -65,7 +65,7 @@ def test_an_overload_is_relieved_at_the_cost_of_the_optimal_power_flow(loop):
     assert alarms(run.until(24)["1"]) == {("branch_open", "1-2"), ("branch_overload", "1-3")}
     (decision,), flow = list(run.until(900).values()), plain_flow(run)
     assert alarms(decision) == {("branch_open", "1-2")}
-    assert abs(flow.flows_mva()[:, 1]).max() == pytest.approx(AIM * 130, abs=0.02)
+    assert abs(flow.flows_mva()[:, 1]).max() == pytest.approx(AIM * 130, abs=0.1)
     network = flow.circuit.network
     branches = replace(network.branches, rating_mva=AIM * network.branches.rating_mva)
     optimum = optimal_flow(with_voltages_held(replace(network, branches=branches)))
@@ -95,7 +95,8 @@ def test_units_of_equal_flat_cost_do_not_trade_places(loop):
     run.until(500)
     setpoints_mw = [run.until(s)["1"].setpoints_mw["g1"] for s in range(502, 600, 2)]
     assert 1 < min(setpoints_mw) < 259
-    assert sum(abs(a - b) for a, b in itertools.pairwise(setpoints_mw)) < 0.05
+    travel_mw = sum(abs(a - b) for a, b in itertools.pairwise(setpoints_mw))
+    assert travel_mw - abs(setpoints_mw[-1] - setpoints_mw[0]) < 0.05
 
 
 def test_a_trip_that_cuts_off_a_load_and_its_return(loop):

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from agc.formats.load import load_system
+from agc.model.regulation import RegulatorKind
 from benchmarks.data import RTS_GMLC
-from benchmarks.regulation import load_step_error_pct
+from benchmarks.hours import with_areas
+from simulator.scenario import Action, Event
 from simulator.scenario_file import load_scenario
 from simulator.simulation import Simulation
 from simulator.study import run_study
@@ -15,14 +17,35 @@ from tests.support.outside import shared
 from tests.support.systems import ONE_AREA, QUIET
 
 
+def load_step_error_pct(system, dead_band_hz):
+    """Mean |ACE| over the tenth minute after a step of 4% in the first area, as % of its load."""
+    scenario = load_scenario(None, system)
+    scenario = replace(
+        scenario,
+        seed=1,
+        load=replace(scenario.load, random_pct=0),
+        all_units={"dead_band_hz": dead_band_hz, "variability_pct": 0},
+        events=(Event(60, Action.LOAD_STEP, system.areas[0].name, pct=4),),
+    )
+    recording = run_study(Simulation(system, scenario), 660)
+    tenth_minute = recording.ts - recording.ts[0] >= 600
+    return np.abs(recording.ace_mw(0)[tenth_minute]).mean() / recording.load_mw[-1, 0] * 100
+
+
+@pytest.mark.parametrize("regulator", RegulatorKind)
 @pytest.mark.parametrize("dead_band_hz", [0, 0.036])
 @pytest.mark.parametrize("path", ["three-area", "island", RTS_GMLC], ids=["three", "island", "rts"])
-def test_a_load_step_is_cleared_with_or_without_a_dead_band(path, dead_band_hz):
-    assert load_step_error_pct(load_system(path), dead_band_hz) < 0.15
+def test_a_load_step_is_cleared_with_or_without_a_dead_band(path, dead_band_hz, regulator):
+    assert (
+        load_step_error_pct(with_areas(load_system(path), regulator=regulator), dead_band_hz) < 0.15
+    )
 
 
-def test_without_its_guard_the_island_hunts():
-    assert load_step_error_pct(load_system("island"), 0.036, guard=False) > 0.5
+def test_without_its_guard_the_pi_hunts_on_the_island():
+    island = load_system("island")
+    tuning = replace(island.areas[0].tuning, hunting_guard=False)
+    textbook = with_areas(island, regulator=RegulatorKind.PI, tuning=tuning)
+    assert load_step_error_pct(textbook, 0.036) > 0.5
 
 
 @pytest.mark.parametrize("cycle_s", [1, 4, 6])
@@ -66,11 +89,12 @@ def test_scores_of_a_run_that_can_be_worked_out_by_hand(system_from, scenario_fr
     assert trading.travel_mw_per_h == pytest.approx(2 * 10 * 4, rel=0.05)
 
 
-def test_rts_gmlc_through_a_summer_afternoon(scenario_from):
+def test_rts_gmlc_on_a_summer_afternoon(scenario_from):
+    """benchmarks/afternoon.py runs all six hours."""
     system, profile = load_system(RTS_GMLC), shared("data/rts-gmlc/load-5min.csv")
-    scenario = scenario_from(f"start = 2020-07-20T12:00:00Z\nload.profile = '{profile}'", system)
-    recording = run_study(Simulation(system, scenario), 6 * 3600)
-    assert recording.load_mw[7200] == pytest.approx([2267.3, 2833.4, 2204.1], rel=0.01)
+    scenario = scenario_from(f"start = 2020-07-20T15:30:00Z\nload.profile = '{profile}'", system)
+    recording = run_study(Simulation(system, scenario), 3600)
+    assert recording.load_mw[900] == pytest.approx([2267.3, 2833.4, 2204.1], rel=0.01)
     for index in range(3):
         score = recording.score(index)
         assert score.cps1_pct > 100

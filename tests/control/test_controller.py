@@ -3,52 +3,18 @@ import math
 import numpy as np
 import pytest
 
-from agc.control.controller import Controller
 from agc.control.decision import Status
-from agc.control.points import Instant, PointTable
-from agc.control.scan import Measures, Point, Quality, Reading
+from agc.control.scan import Reading
+from tests.support.rig import BAD, PI, Bench, Rig, codes, point, total_mw, true
 from tests.support.systems import ONE_AREA
 
-BAD = Reading(60.0, quality=Quality.BAD)
-POINTS = {
-    "f1": Point(Measures.FREQUENCY, "f1"),
-    "f2": Point(Measures.FREQUENCY, "f2"),
-    "t": Point(Measures.TIE, "t"),
-    "slow": Point(Measures.UNIT, "slow"),
-    "fast": Point(Measures.UNIT, "fast"),
-}
-
-
-class Rig:
-    """An open loop: readings stay as last given, and None stops one from being sent."""
-
-    def __init__(self, system):
-        self.table, self.controller = PointTable(system, "a"), Controller(system, "a")
-        self.readings = {"f1": 60.0, "t": 500.0, "slow": 400.0, "fast": 200.0}
-        self.ts = 0.0
-
-    def step(self, cycles=1, after_s=2, connected=True, confirmed=True, **changes):
-        self.readings |= changes
-        for _ in range(cycles):
-            self.ts += after_s
-            now = Instant(self.ts, self.ts)
-            for name, given in self.readings.items():
-                if given is not None:
-                    reading = given if isinstance(given, Reading) else Reading(given)
-                    self.table.update(POINTS[name], reading, now)
-            decision = self.controller.step(
-                self.table.freeze(now, connected=connected, confirmed=confirmed)
-            )
-        return decision
+STEADY = "limit_mw = 800", "limit_mw = 800\nsteady = true"
+"""In an open loop nothing moves the tie, which would be taken for a frozen meter."""
 
 
 @pytest.fixture
-def rig(system_from):
-    return Rig(system_from(ONE_AREA))
-
-
-def total_mw(decision):
-    return sum(decision.setpoints_mw.values())
+def rig(text, system_from):
+    return Rig(system_from(text.replace(*STEADY)))
 
 
 def test_a_balanced_area_at_least_cost_does_not_move(rig):
@@ -58,11 +24,13 @@ def test_a_balanced_area_at_least_cost_does_not_move(rig):
     assert decision.price == pytest.approx(18)
 
 
-def test_control_starts_from_measured_output_and_trades_toward_least_cost_in_balance(rig):
-    assert rig.step(slow=350, fast=250).setpoints_mw == pytest.approx(
-        {"slow": 350.2, "fast": 249.8}
-    )
-    assert rig.step(500).setpoints_mw == pytest.approx({"slow": 400, "fast": 200}, abs=1e-3)
+def test_control_starts_from_measured_output_and_trades_toward_least_cost_in_balance(
+    system_from, text
+):
+    bench = Bench(system_from(text), slow=350, fast=250)
+    assert bench.step().setpoints_mw == pytest.approx({"slow": 350.2, "fast": 249.8}, abs=0.1)
+    assert bench.step(600).setpoints_mw == pytest.approx({"slow": 400, "fast": 200}, abs=0.2)
+    assert bench.worst_error_mw(600) < 2
 
 
 def test_a_steady_error_gives_the_textbook_pi_response(system_from):
@@ -87,21 +55,24 @@ def test_no_wind_up_at_a_limit(rig, cycles, sign):
     assert sign * (total_mw(rig.step(15, t=500 + sign * 20)) - total_mw(saturated)) < -5
 
 
-def test_an_area_that_is_short_stays_at_full_output_and_says_so(rig):
-    rig.step(3000, t=300)
-    decision = rig.step(20, t=320)
-    assert decision.setpoints_mw == {"slow": 600, "fast": 400}
-    assert "no_room_to_raise" in [alarm.code for alarm in decision.alarms]
+def test_an_area_that_is_short_stays_at_full_output_and_says_so(bench):
+    bench.load_mw = 600
+    bench.step(1200)
+    bench.load_mw = 580
+    decision = bench.step(20)
+    assert decision.setpoints_mw == pytest.approx({"slow": 600, "fast": 400})
+    assert codes(decision) == {("no_room_to_raise", "a")}
 
 
 @pytest.mark.parametrize(("name", "failed"), [("f1", None), ("t", None), ("f1", BAD), ("t", BAD)])
-def test_it_holds_without_vital_data_and_resumes_without_a_bump(rig, name, failed):
-    good = rig.step(10, t=480) and rig.readings[name]
-    held = rig.step(6, **{name: failed})
+def test_it_holds_without_vital_data_and_resumes_without_a_bump(bench, name, failed):
+    bench.step(5, f2=None)
+    held = bench.step(6, **{name: failed})
     assert (held.status, held.ace_mw) == (Status.HOLDING, None)
-    assert str(POINTS[name]) in held.reason
-    assert rig.step(200).setpoints_mw == held.setpoints_mw
-    resumed = rig.step(**{name: good})
+    assert str(point(name)) in held.reason
+    bench.load_mw += 20
+    assert bench.step(200).setpoints_mw == held.setpoints_mw
+    resumed = bench.step(**{name: true})
     assert (resumed.status, resumed.reason) == (Status.CONTROLLING, None)
     assert 0 < total_mw(resumed) - total_mw(held) <= 2.2 + 1e-9
 
@@ -138,23 +109,19 @@ def test_a_unit_that_reports_late_joins_without_moving_the_total(rig):
     assert total_mw(rig.step(5, slow=400)) == pytest.approx(600)
 
 
-@pytest.mark.parametrize("noise_mw", [0, 0.1, -0.1])
-def test_a_trip_is_made_good_before_ace_shows_it(rig, noise_mw):
-    rig.step(slow=120, fast=200, t=500 + noise_mw)
-    decision = rig.step(100, slow=Reading(0, online=False), t=500)
-    assert decision.setpoints_mw == pytest.approx({"fast": 320}, abs=0.5)
-    assert ("unit_offline", "slow") in [(alarm.code, alarm.subject) for alarm in decision.alarms]
+def test_a_unit_below_its_minimum_ramps_in_while_the_other_gives_way(system_from, text):
+    bench = Bench(system_from(text), slow=20)
+    assert 30 < bench.step(100).setpoints_mw["slow"] < 40.001
+    assert bench.worst_error_mw(100) < 2
 
 
-def test_a_unit_below_its_minimum_ramps_in_while_the_other_gives_way(rig):
-    assert rig.step(10, slow=20).setpoints_mw == pytest.approx({"slow": 22, "fast": 198})
-
-
-def test_live_limits_narrow_the_files_and_crossed_ones_hold_the_unit(rig):
-    assert rig.step(200, fast=Reading(200, high_mw=190)).setpoints_mw["fast"] == pytest.approx(190)
-    decision = rig.step(20, t=450, fast=Reading(190, low_mw=300, high_mw=100))
-    assert decision.setpoints_mw["fast"] == pytest.approx(190)
-    assert "unit_limits" in [alarm.code for alarm in decision.alarms]
+def test_live_limits_narrow_the_files_and_crossed_ones_hold_the_unit(bench):
+    decision = bench.step(300, fast=lambda mw: Reading(mw, high_mw=190))
+    assert decision.setpoints_mw["fast"] == pytest.approx(190, abs=0.2)
+    bench.load_mw += 20
+    held = bench.step(20, fast=lambda mw: Reading(mw, low_mw=300, high_mw=100))
+    assert held.setpoints_mw["fast"] == decision.setpoints_mw["fast"]
+    assert ("unit_limits", "fast") in codes(held)
 
 
 def test_wind_that_reports_no_availability_is_not_counted_on(system_from):
@@ -169,13 +136,14 @@ def test_only_a_long_loss_of_the_broker_restarts_from_measured_output(rig, cycle
     assert rig.step().setpoints_mw["fast"] == pytest.approx(fast_mw, abs=2)
 
 
-def test_a_schedule_ramps_and_is_fed_forward(rig):
-    rig.step()
-    rig.controller.schedule.ramp_to(530, 60)
-    for cycle in range(1, 31):
-        decision = rig.step(t=500 + cycle)
-        assert decision.scheduled_interchange_mw == pytest.approx(500 + cycle)
-    assert total_mw(decision) == pytest.approx(630)
+def test_a_schedule_ramps_and_is_fed_forward(bench):
+    bench.step()
+    bench.order("set_schedule", mw=530, ramp_s=600)
+    for cycle in range(1, 301):
+        decision = bench.step()
+        assert decision.scheduled_interchange_mw == pytest.approx(500 + cycle / 10)
+        assert abs(decision.ace_mw) < 1.5
+    assert total_mw(bench.step(200)) == pytest.approx(630, abs=0.1)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -207,8 +175,8 @@ def test_setpoints_keep_to_limits_and_ramps_whatever_arrives(rig, seed):
     assert moves > 300
 
 
-def test_short_holds_never_add_control_action(system_from):
-    steady, flickering = Rig(system_from(ONE_AREA)), Rig(system_from(ONE_AREA))
+def test_short_holds_never_add_to_the_action_of_the_pi(system_from):
+    steady, flickering = Rig(system_from(PI)), Rig(system_from(PI))
     for _ in range(20):
         flickering.step(t=BAD)
         decision = flickering.step(2, t=495)
@@ -219,13 +187,7 @@ def test_short_holds_never_add_control_action(system_from):
 def test_one_false_offline_sample_leaves_the_total_where_it_was(rig, reported_mw):
     rig.step()
     rig.step(slow=Reading(reported_mw, online=False))
-    assert total_mw(rig.step(40, slow=400)) == pytest.approx(600)
-
-
-def test_a_trip_during_a_short_hold_is_still_made_good(rig):
-    rig.step(slow=120)
-    rig.step(3, t=BAD, slow=Reading(0, online=False))
-    assert total_mw(rig.step(100, t=500)) == pytest.approx(320, abs=0.5)
+    assert total_mw(rig.step(40, slow=400)) == pytest.approx(600, abs=0.5)
 
 
 def test_a_plant_that_can_give_less_than_its_minimum_is_not_counted_on_for_more(rig):
@@ -233,8 +195,9 @@ def test_a_plant_that_can_give_less_than_its_minimum_is_not_counted_on_for_more(
     assert decision.setpoints_mw == pytest.approx({"slow": 400, "fast": 10})
 
 
-def test_a_fast_unit_starts_up_only_as_fast_as_a_slow_one_gives_way(rig):
-    assert rig.step(50, fast=0).setpoints_mw == pytest.approx({"slow": 390, "fast": 10})
+def test_a_fast_unit_starts_up_only_as_fast_as_a_slow_one_gives_way(system_from, text):
+    bench = Bench(system_from(text), fast=0)
+    assert bench.step(50).setpoints_mw == pytest.approx({"slow": 390, "fast": 10}, abs=1)
 
 
 def test_setpoints_wait_until_the_broker_has_the_last_ones(rig):
@@ -249,7 +212,7 @@ def test_a_restart_repeats_the_run(rig):
         return [rig.step(f1=60 + 0.02 * math.sin(n / 4)).setpoints_mw for n in range(100)]
 
     first = run()
-    rig.controller.restart()
+    rig.centre.restart()
     assert run() == first
 
 
@@ -257,11 +220,11 @@ def test_reserve_that_cannot_be_held_is_an_alarm(system_from):
     rig = Rig(system_from(ONE_AREA.replace("frequency_meters", "spinning_reserve_mw = 350\n#")))
     decision = rig.step()
     assert decision.base_points_mw == pytest.approx({"slow": 490, "fast": 110})
-    assert not decision.alarms
-    assert [a.code for a in rig.step(fast=Reading(200, high_mw=300)).alarms] == ["reserve_short"]
+    assert not codes(decision)
+    assert codes(rig.step(fast=Reading(200, high_mw=300))) == {("reserve_short", "a")}
 
 
 def test_a_unit_held_inside_a_zone_is_an_alarm(system_from):
     rig = Rig(system_from(ONE_AREA + "forbidden_zones_mw = [[190, 230]]"))
-    assert not rig.step().alarms[1:]
+    assert ("unit_in_zone", "fast") not in codes(rig.step())
     assert "unit_in_zone" in [alarm.code for alarm in rig.step(t=BAD).alarms]

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from agc.control.hunting import HuntingGuard
+from agc.control.regulation.hunting import HuntingGuard
 
 
 def hunted():

@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
-from agc.compliance.cps1 import cps1_pct
+from agc.compliance.baal import limits_mw
+from agc.compliance.cps1 import compliance_factors_hz2
+from agc.compliance.scorecard import score
 from agc.control.ace import area_control_error_mw
 from agc.model.system import Mode
+from tests.support.records import TERMS, minutes, samples
 
 
 @pytest.mark.parametrize(
@@ -21,6 +24,9 @@ def test_reporting_ace():
 
 
 def test_cps1_of_one_bad_minute():
-    ts = np.arange(0.0, 60, 2)
-    score = cps1_pct(ts, np.full(30, -50.0), np.full(30, -0.02), -100, 0.018)
-    assert score == pytest.approx(-108.64, abs=0.005)
+    assert compliance_factors_hz2(-50, 59.98 - 60, TERMS) == pytest.approx(0.001)
+    assert score(samples(minutes(-50), 59.98), TERMS).cps1_pct == pytest.approx(-108.64, abs=0.005)
+
+
+def test_baal_on_either_side_of_the_schedule():
+    assert limits_mw(np.array([59.98, 60.02]) - 60, TERMS) == pytest.approx([-145.8, 145.8])

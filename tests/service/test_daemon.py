@@ -5,16 +5,15 @@ import pytest
 from agc.control.controller import Controller
 from agc.control.decision import Status
 from agc.control.points import Instant
-from agc.errors import InputError
 from agc.formats.load import load_system
-from agc.service.addresses import Address, parse_broker
+from agc.service.addresses import Server
 from agc.service.daemon import Clock, Daemon
 from agc.wire.topics import Message, Topics
 
 
 def unconnected(clock):
     return Daemon(
-        load_system("three-area"), ["north", "south"], Address("127.0.0.1", 0), clock, Topics()
+        load_system("three-area"), ["north", "south"], Server("127.0.0.1", 0), clock, Topics()
     )
 
 
@@ -46,26 +45,3 @@ def test_another_daemons_area_is_no_fault():
     daemon = unconnected(Clock.MQTT)
     daemon.receive(Message("agc/centre/telemetry/frequency/f1", b"60"))
     assert (daemon.intake.dropped, daemon.intake.accepted) == ({}, 0)
-
-
-@pytest.mark.parametrize(
-    ("url", "address"), [("mqtt://localhost", ("localhost", 1883)), ("mqtt://[::1]:8/", ("::1", 8))]
-)
-def test_broker_addresses(url, address):
-    assert parse_broker(url) == address
-
-
-@pytest.mark.parametrize(
-    "url",
-    [
-        "localhost:1883",
-        "mqtts://localhost",
-        "mqtt://localhost:x",
-        "mqtt://",
-        "mqtt://u:secret@localhost",
-    ],
-)
-def test_bad_broker_addresses_never_echo_a_password(url):
-    with pytest.raises(InputError, match="mqtt://HOST:PORT") as raised:
-        parse_broker(url)
-    assert "secret" not in str(raised.value)

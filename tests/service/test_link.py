@@ -1,6 +1,6 @@
 import asyncio
 
-from agc.service.addresses import Address
+from agc.service.addresses import Server
 from agc.service.link import Link
 from agc.wire.topics import Message
 
@@ -8,7 +8,7 @@ from agc.wire.topics import Message
 async def test_an_exception_in_the_receiver_costs_one_message_and_not_the_connection(broker):
     received = asyncio.Queue()
     link = Link(
-        Address("127.0.0.1", broker.port), ["t"], lambda m: received.put_nowait(int(m.payload))
+        Server("127.0.0.1", broker.port), ["t"], lambda m: received.put_nowait(int(m.payload))
     )
     async with link.running(), asyncio.timeout(60):
         await link.ready.wait()

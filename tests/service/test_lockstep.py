@@ -37,6 +37,7 @@ def test_state_and_setpoints_are_those_of_the_contract(start, client, broker):
     )
     states, setpoints = client.tick(T0 + 2, "a")
     assert states["a"] == {
+        "epoch": 1,
         "ts": T0 + 2,
         "cycle": 2,
         "status": "controlling",
@@ -45,14 +46,26 @@ def test_state_and_setpoints_are_those_of_the_contract(start, client, broker):
         "frequency_hz": 59.98,
         "net_interchange_mw": 480,
         "scheduled_interchange_mw": 500,
-        "lambda": pytest.approx(18, abs=0.2),
+        "lambda": pytest.approx(18 + 0.01 * 40, abs=0.01),
+        "mode": "tie_line_bias",
+        "region": "normal",
+        "reserve_mw": 200,
+        "contingency_mw": 400,
+        "unit_modes": {},
         "losses_mw": None,
         "scheduled_frequency_hz": 60,
         "economy_mw": 0,
         "netting_mw": 0,
         "payback_mw": 0,
         "time_error_s": pytest.approx(-0.02 * 2 / 60),
-        "alarms": [],
+        "alarms": [
+            {
+                "code": "reserve_low",
+                "subject": "a",
+                "text": "the reserve of area a does not cover its largest loss, that of slow",
+                "acknowledged": False,
+            }
+        ],
     }
     expected = {
         "ts": T0 + 2,
@@ -66,11 +79,12 @@ def test_state_and_setpoints_are_those_of_the_contract(start, client, broker):
     with Client(broker.port) as late:
         late.next("agc/a/state", cycle=2)
         late.send("agc/marker", 1)
-        assert late.inbox.get(timeout=30).topic == "agc/marker"  # No setpoint was retained.
+        topics = (message.topic for message in late.messages())
+        assert set(iter(topics.__next__, "agc/marker")) <= {"agc/a/daemon"}  # No setpoint.
 
     states, held = client.tick(T0 + 14, "a")
     assert states["a"]["status"] == "holding"
-    assert states["a"]["alarms"][0].keys() == {"code", "subject", "text"}
+    assert states["a"]["alarms"][0].keys() == {"code", "subject", "text", "acknowledged"}
     assert held["slow"]["mw"] == setpoints["slow"]["mw"]
 
 

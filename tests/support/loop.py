@@ -78,4 +78,5 @@ class Loop:
 
 
 def alarms(decision):
-    return {(alarm.code, alarm.subject) for alarm in decision.alarms}
+    """Without the reserve monitor's: few of these small systems could lose their largest unit."""
+    return {(alarm.code, alarm.subject) for alarm in decision.alarms if alarm.code != "reserve_low"}

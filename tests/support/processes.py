@@ -21,11 +21,11 @@ from tests.support.outside import program
 TIMEOUT_S = 60
 
 
-def eventually(condition):
+def eventually(condition, every_s=0.02):
     deadline_s = time.monotonic() + TIMEOUT_S
     while not (result := condition()):
         assert time.monotonic() < deadline_s, "timed out"
-        time.sleep(0.02)
+        time.sleep(every_s)
     return result
 
 
@@ -97,11 +97,23 @@ class Agc:
     def wait(self):
         return self.process.wait(3 * TIMEOUT_S)
 
+    @property
+    def url(self):
+        return eventually(lambda: self.logged("serving"))[0]["url"]
+
     def get(self, path):
-        url = eventually(lambda: self.logged("serving"))[0]["url"] + path
+        return self._ask(self.url + path)
+
+    def post(self, path, body, token):
+        headers = {"Authorization": f"Bearer {token}"}
+        return self._ask(
+            urllib.request.Request(self.url + path, json.dumps(body).encode(), headers)
+        )
+
+    def _ask(self, request):
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            with opener.open(url, timeout=TIMEOUT_S) as response:
+            with opener.open(request, timeout=TIMEOUT_S) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()

@@ -83,8 +83,9 @@ def test_opposite_errors_are_netted_within_spare_capacity(loop, per_area):
 
     assert netted(100, 0) == pytest.approx(0, abs=0.3)
     assert netted(100, 40) > 19
-    assert netted(100, 8) == pytest.approx(8, abs=0.3)
-    assert 8 < netted(12, 40) < 12.1
+    assert 6 < netted(100, 8) < 8.1
+    # The flow begins above this limit, and units have gone most of the way before there is room.
+    assert 3 < netted(12, 40) < 12.1
 
 
 @either

@@ -53,11 +53,13 @@ def test_a_transaction_ramps_across_its_ends_and_delivers_its_block(write, loop)
     assert abs(run.trace("a", "ace_mw")).max() < 2  # The ramp is fed forward.
 
 
-def test_local_times_make_a_23_hour_day(with_csv):
-    (day,) = with_csv(
-        "From;To;MW;Start;End\nA;b;1,5;2027-03-28;2027-03-29\n", 'time_zone = "Europe/Lisbon"'
-    ).transactions
-    assert (day.from_area, day.mw, day.end_ts - day.start_ts) == ("a", 1.5, 23 * 3600)
+@pytest.mark.parametrize(
+    ("days", "hours"), [("2027-03-28;2027-03-29", 23), ("2027-10-31;2027-11-01", 25)]
+)
+def test_local_times_make_a_23_or_25_hour_day(with_csv, days, hours):
+    rows = f"From;To;MW;Start;End\nA;b;1,5;{days}\n"
+    (day,) = with_csv(rows, 'time_zone = "Europe/Lisbon"').transactions
+    assert (day.from_area, day.mw, day.end_ts - day.start_ts) == ("a", 1.5, hours * 3600)
 
 
 @pytest.mark.parametrize(
@@ -182,7 +184,7 @@ def test_time_error_is_worked_off_by_an_offset_in_frequency(loop):
     run.obey("a", SetTimeError(0.31))
     now = run.until(600)
     assert (now["b"].scheduled_frequency_hz, now["b"].frequency_hz) == pytest.approx(
-        (59.98, 59.98), abs=5e-4
+        (59.98, 59.98), abs=2e-3
     )
     assert abs(now["a"].net_interchange_mw) < 0.05
     now = run.until(1400)

@@ -15,7 +15,7 @@ def test_the_decisions_of_every_kind_of_dispatch_can_be_published(path):
     system = load_system(path)
     for decision in next(closed_loop(Simulation(system, load_scenario(None, system)))):
         *setpoints, state = (
-            json.loads(m.payload) for m in cycle_messages(decision, system, Topics())
+            json.loads(m.payload) for m in cycle_messages(decision, 1, system, Topics())
         )
         assert [each["mw"] for each in setpoints] == list(decision.setpoints_mw.values())
         assert state["lambda"] == decision.price > 0

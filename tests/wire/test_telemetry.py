@@ -43,7 +43,7 @@ def test_accepted_forms(payload, reading):
         (b"", "empty"),
         (b"twelve", "not_json"),
         (b"\xff\xfe\xfd", "not_json"),
-        pytest.param(b"[" * 100_000, "not_json", id="deep"),
+        pytest.param(b"[" * 100_000, "too_deep", id="deep"),
         pytest.param(b" " * MAX_PAYLOAD_BYTES + b"1", "too_large", id="large"),
         (b"null", "no_value"),
         (b'{"hz": 60}', "no_value"),
