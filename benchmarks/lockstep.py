@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from agc.formats.load import load_system
 from agc.model.system import System
-from agc.service.addresses import Address
+from agc.service.addresses import Server
 from agc.service.daemon import Clock, Daemon
 from agc.service.embedded_broker import embedded_broker
 from agc.service.link import Link
@@ -23,7 +23,7 @@ from simulator.simulation import Simulation
 ROUNDS, DURATION_S = 3, 200
 
 
-async def _cycle_ms(system: System, broker: Address, topics: Topics) -> float:
+async def _cycle_ms(system: System, broker: Server, topics: Topics) -> float:
     """The median time from one cycle to the next, the simulator's own work included."""
     times: list[float] = []
     simulation = Simulation(system, load_scenario(None, system))
@@ -32,14 +32,14 @@ async def _cycle_ms(system: System, broker: Address, topics: Topics) -> float:
     return 1000 * statistics.median(b - a for a, b in pairwise(times))
 
 
-async def _ours(system: System, broker: Address, topics: Topics) -> float:
+async def _ours(system: System, broker: Server, topics: Topics) -> float:
     daemon = Daemon(system, [area.name for area in system.areas], broker, Clock.MQTT, topics)
     async with background(daemon.run()):
         await daemon.link.ready.wait()
         return await _cycle_ms(system, broker, topics)
 
 
-async def _echo(system: System, broker: Address, topics: Topics) -> float:
+async def _echo(system: System, broker: Server, topics: Topics) -> float:
     def receive(message: Message) -> None:
         match topics.levels(message.topic):
             case [area, "telemetry"]:
@@ -58,7 +58,8 @@ async def _echo(system: System, broker: Address, topics: Topics) -> float:
 def main() -> None:
     configure_logging("error")
     print("\n| System | Units | Daemon, ms | Echo, ms | Ratio |\n|---|---|---|---|---|")
-    with embedded_broker(0) as broker:
+    with embedded_broker(0) as address:
+        broker = Server(*address)
         for path in ("three-area", RTS_GMLC):
             system = load_system(path)
             rounds = [
