@@ -8,7 +8,8 @@ import typer
 
 from agc.cli.options import JsonOption
 from agc.cli.output import console, print_json, reporting_faults, table
-from agc.cli.replay import StateDirOption, clock_time
+from agc.cli.period import clock_time
+from agc.cli.replay import StateDirOption
 from agc.store.database import reading
 from agc.store.state import STATE, read_audit
 

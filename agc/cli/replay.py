@@ -1,11 +1,9 @@
 """`agc replay`."""
 
 import csv
-import math
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,9 +19,9 @@ from agc.cli.output import (
     reporting_faults,
     table,
 )
-from agc.errors import Fault, InputError
+from agc.cli.period import FromOption, ToOption, clock_time, parse_period
+from agc.errors import Fault, Findings, InputError
 from agc.formats.load import load_system
-from agc.formats.timestamps import unix_seconds
 from agc.model.system import System
 from agc.store.database import reading
 from agc.store.entries import Checkpoint
@@ -51,10 +49,8 @@ class _Unit:
 def replay(
     path: SystemArgument,
     state_dir: StateDirOption,
-    start: Annotated[
-        str | None, typer.Option("--from", metavar="TIME", help="RFC 3339 or Unix seconds.")
-    ] = None,
-    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Likewise.")] = None,
+    start: FromOption = None,
+    end: ToOption = None,
     csv_path: Annotated[
         Path | None, typer.Option("--csv", metavar="FILE", help="Write both sets of setpoints.")
     ] = None,
@@ -67,8 +63,9 @@ def replay(
     Example: agc replay three-area --state-dir state
     """
     with reporting_faults(as_json), ExitStack() as stack:
-        system = load_system(path)
-        from_ts, to_ts = _instant(start, "--from", -math.inf), _instant(end, "--to", math.inf)
+        system, findings = load_system(path), Findings()
+        from_ts, to_ts = parse_period(start, end, findings)
+        findings.raise_faults()
         player = Player(lambda checkpoint: _as_recorded(system, checkpoint))
         recording = read_recording(stack.enter_context(reading(state_dir, HISTORY)), from_ts)
         rows = csv_path and csv.writer(stack.enter_context(_create(csv_path)))
@@ -77,7 +74,7 @@ def replay(
         result: dict[str, Any] = {"cycles": 0, "different_cycles": 0, "from_ts": None}
         units: dict[str, _Unit] = {}
         for cycle in player.play(recording):
-            if (ts := cycle[0].decision.ts) > to_ts:
+            if (ts := cycle[0].decision.ts) >= to_ts:
                 break
             if ts >= from_ts:
                 pairs = list(_pairs(cycle))
@@ -105,13 +102,6 @@ def replay(
 def _as_recorded(system: System, checkpoint: Checkpoint) -> System:
     interchange, monitor = map(checkpoint.options.get, ("interchange", "monitor"))
     return as_run(system, Interchange(str(interchange)) if interchange else None, bool(monitor))
-
-
-def _instant(text: str | None, option: str, default: float) -> float:
-    try:
-        return default if text is None else unix_seconds(text)
-    except ValueError as error:
-        raise InputError(Fault(option, str(error), "write 2026-03-01T14:00:00Z")) from None
 
 
 def _create(path: Path) -> Any:
@@ -168,10 +158,3 @@ def _print(result: dict[str, Any], units: dict[str, _Unit]) -> None:
     out.print(rows)
     if len(different) > _MOST_SHOWN:
         out.print(f"And {len(different) - _MOST_SHOWN} more units, which --json lists.")
-
-
-def clock_time(ts: float) -> str:
-    try:
-        return f"{datetime.fromtimestamp(ts, UTC):%Y-%m-%dT%H:%M:%SZ}"
-    except (ValueError, OverflowError, OSError):
-        return f"{ts:g}"

@@ -1,6 +1,7 @@
 """`agc report`."""
 
 from dataclasses import asdict, replace
+from datetime import UTC
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
@@ -9,6 +10,7 @@ import typer
 
 from agc.cli.options import SYSTEM_HELP, JsonOption
 from agc.cli.output import announce, console, print_json, reporting_faults, table
+from agc.cli.period import FromOption, ToOption, parse_period
 from agc.cli.plots import check_drawing
 from agc.cli.report_tables import DISCLAIMER, ScoredArea, period, sections, terms_text
 from agc.cli.report_terms import Given, records_of
@@ -30,10 +32,13 @@ def report(
     source: Annotated[
         str,
         typer.Argument(
-            metavar="SOURCE", help="A daemon's URL, or a CSV of time, ACE and frequency."
+            metavar="SOURCE",
+            help="A daemon's URL or state directory, or a CSV of time, ACE and frequency.",
         ),
     ],
     area: Annotated[str | None, _option("NAME", "Only this area.")] = None,
+    start: FromOption = None,
+    end: ToOption = None,
     html: Annotated[Path | None, _option("FILE", "Also write one page, with plots.")] = None,
     as_json: JsonOption = False,
     system: Annotated[str | None, _option("FILE", SYSTEM_HELP, _TERMS)] = None,
@@ -64,6 +69,7 @@ def report(
         given = Given(None, area, bias, epsilon1, nominal, scan, disturbance, level1, level2)
         given.check(findings)
         calendar = Calendar(_zone(zone, findings), date_order)
+        given = replace(given, period=parse_period(start, end, findings, calendar.zone or UTC))
         _check_page(html, source, findings)
         with findings.gathering():
             given = replace(given, system=load_system(system) if system else None)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from agc.cli.period import ALL_TIME, Period, clock_time
 from agc.errors import Fault, Findings, InputError, listing, suggest
 from agc.formats.samples_csv import SampleFile, usual_nominal_hz
 from agc.model.record import Record, Samples, UnitTotals
@@ -29,6 +30,7 @@ class Given:
     disturbance: float | None = None
     level1: float | None = None
     level2: float | None = None
+    period: Period = ALL_TIME
 
     def check(self, findings: Findings) -> None:
         for name in ("epsilon1", "nominal", "scan", "disturbance", "level1", "level2"):
@@ -51,6 +53,7 @@ def records_of(file: SampleFile, given: Given, findings: Findings) -> dict[str, 
             samples = _scheduled(samples, given, findings, ours=name in file.preamble.terms)
         with findings.gathering():
             terms = _terms(name, samples, file.preamble.terms.get(name), given, findings)
+            samples = _within(given.period, name, samples)
             records[name] = Record(terms, samples, _units(name, samples, file, findings))
     findings.raise_faults()
     return records
@@ -72,6 +75,15 @@ def _named_areas(file: SampleFile, given: Given) -> dict[str, Samples]:
         cause = f"{listing(areas)} each have a bias of their own"
         raise InputError(Fault("--bias", cause, "choose one with --area, or give --system"))
     return areas
+
+
+def _within(period: Period, name: str, samples: Samples) -> Samples:
+    first, end = samples.ts.searchsorted(period).tolist()
+    if first == end:
+        option = "--from" if first else "--to"
+        span = f"{clock_time(samples.ts[0])} to {clock_time(samples.ts[-1])}"
+        raise InputError(Fault(option, f"{name} has no sample in that time", f"it has {span}"))
+    return samples[first:end]
 
 
 def _terms(

@@ -39,6 +39,26 @@ def test_options_override_the_system_file(write):
     assert (area["settings"]["bias_mw_per_tenth_hz"], notes) == (-200, "")
 
 
+@pytest.mark.parametrize(
+    "period",
+    [
+        ["--from", T0 + 60, "--to", T0 + 120],
+        ["--from", "2027-01-15T08:01Z", "--to", "2027-01-15 08:02"],
+        ["--from", "2027-01-15 09:01", "--to", "2027-01-15 09:02", "--zone", "Europe/Berlin"],
+    ],
+)
+def test_a_period_holds_its_start_and_not_its_end(write, period):
+    area, _ = report(write(csv(20, -50, 20), "a.csv"), "--bias", -100, *period)
+    assert (area["start_ts"], area["end_ts"], area["samples"]) == (T0 + 60, T0 + 118, 30)
+    assert area["cps1_pct"] == pytest.approx(-108.64, abs=0.005)
+
+
+def test_an_empty_period_says_what_the_samples_cover(write):
+    result = call("report", write(csv(-50), "a.csv"), "--bias", -100, "--from", "2027-02-01")
+    assert result.exit_code == 2
+    assert "2027-01-15T08:00:00Z to 2027-01-15T08:00:58Z" in " ".join(result.stderr.split())
+
+
 def test_text_shows_what_was_missed(write):
     path = write(csv(0, *[-300] * 31), "a.csv")
     lines = [" ".join(x.split()) for x in call("report", path, "--bias", -100).stdout.splitlines()]
@@ -65,6 +85,9 @@ def test_the_page_stands_alone_and_escapes_names(write, tmp_path):
         (["--bias", -100, "--nominal", 50], ["--nominal"]),
         (["--bias", -100, "--ace-column", "x"], ["--ace-column"]),
         (["--bias", -100, "--html", "no/such/folder.html"], ["--html"]),
+        (["--bias", -100, "--from", "noon", "--to", "1/2/27"], ["--from", "--to"]),
+        (["--bias", -100, "--from", T0 + 9, "--to", T0 + 9], ["--to"]),
+        (["--bias", -100, "--to", T0], ["--to"]),
         (["--system", "three-area"], ["--area"]),
         (["--system", "three-area", "--area", "nort"], ["--system"]),
     ],

@@ -179,7 +179,12 @@ def test_a_replay_is_identical_from_the_start_and_from_a_checkpoint(world_of, tm
     node.kill()
     world.start(state)
     world.run(150)
-    for options, cycles in (((), range(88, 95)), (("--from", world.ts - 20), [10])):
+    periods = {
+        (): range(88, 95),
+        ("--from", world.ts - 20): [10],
+        ("--from", world.ts - 20, "--to", world.ts - 10): [5],
+    }
+    for options, cycles in periods.items():
         status, result = replay(system, state, *options)
         assert (status, result["remarks"]) == (0, [])
         assert result["cycles"] in cycles
