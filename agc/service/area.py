@@ -50,8 +50,11 @@ class AreaService:
     def note(self, decision: Decision, *, leading: bool) -> None:
         if hour := decision.ended_hour:
             log.info("hour ended", area=self._name, **vars(hour))
-        self._log_changes(self._logged, decision, leading)
-        self.latest = self._logged = decision
+        # The first cycle starts with the link, so that it finds no broker is no news.
+        if self.latest or self._logged or (self.scan and self.scan.connected):
+            self._log_changes(self._logged, decision, leading)
+            self._logged = decision
+        self.latest = decision
         self._confirmed |= not leading
 
     def messages(self, decision: Decision, epoch: int, topics: Topics) -> list[Message]:
@@ -71,8 +74,8 @@ class AreaService:
         return messages
 
     def suspended(self, ts: float, reason: str) -> Decision:
-        cycle = self._logged.cycle if self._logged else 0
-        return Decision(self._name, ts, cycle, Status.SUSPENDED, reason)
+        last = self.latest or self._logged
+        return Decision(self._name, ts, last.cycle if last else 0, Status.SUSPENDED, reason)
 
     def _log_changes(self, before: Decision | None, after: Decision, leading: bool) -> None:
         if leading and (

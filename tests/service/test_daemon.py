@@ -1,6 +1,7 @@
 import time
 
 import pytest
+from structlog.testing import capture_logs
 
 from agc.control.controller import Controller
 from agc.control.decision import Status
@@ -39,6 +40,15 @@ def test_a_loop_that_has_stopped_keeping_time_is_unhealthy(clock, trouble):
     daemon = unconnected(clock)
     daemon._cycle(Instant(0, time.monotonic() - 30))
     assert daemon.trouble() == trouble
+
+
+def test_a_missing_broker_is_logged_once_the_link_has_had_a_cycle_to_connect():
+    daemon, logged = unconnected(Clock.WALL), []
+    for second in (0, 2, 4):
+        with capture_logs() as lines:
+            daemon._cycle(Instant(second, second))
+        logged.append([line["reason"] for line in lines if line["event"] == "holding"])
+    assert logged == [[], ["there is no connection to the broker"] * 2, []]
 
 
 def test_another_daemons_area_is_no_fault():
