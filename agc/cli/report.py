@@ -78,7 +78,7 @@ def report(
         headings = {"ts": time_column, "ace_mw": ace_column, "frequency_hz": frequency_column}
         named = {role: name for role, name in headings.items() if name}
         text = source_text(source, area, findings)
-        file = read_samples(text, source, named, calendar, findings, area)
+        file = read_samples(text, source, named, calendar, findings, area, given.period)
         records = records_of(file, given, findings)
 
     areas = [ScoredArea(n, each, score(each.samples, each.terms)) for n, each in records.items()]

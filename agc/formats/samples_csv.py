@@ -39,10 +39,12 @@ def read_samples(
     calendar: Calendar,
     findings: Findings,
     area: str | None = None,
+    period_ts: tuple[float, float] = (-np.inf, np.inf),
 ) -> SampleFile:
     """`named` gives the headings that the user chose, by the names of `Samples`.
 
-    Of a file that names its areas, only `area` is read, if there is one.
+    Of a file that names its areas, only `area` is read, if there is one. Every sample is
+    returned, but the notes count invalid ones within `period_ts` alone.
     """
     lines = text.split("\n")
     heading = find_heading(lines, named, source)
@@ -70,20 +72,22 @@ def read_samples(
     samples, used = Samples.of(ts, **values), np.concatenate([*groups.values()])
     if not preamble.name:  # The daemon has judged its own frequency.
         samples = replace(samples, frequency_hz=_plausible_hz(samples.frequency_hz))
+    scored = used[(period_ts[0] <= ts[used]) & (ts[used] < period_ts[1])]
     for name, title in (("ace_mw", "ACE"), ("frequency_hz", "frequency")):
-        invalid = used[np.isnan(getattr(samples, name)[used])]
-        if len(invalid) == len(used) and not preamble.name:
+        lacking = np.isnan(getattr(samples, name))
+        invalid = scored[lacking[scored]]
+        if lacking[used].all() and not preamble.name:
             cause = f'"{table.header[columns[name]]}" holds no valid {title}'
             findings.fault(table.place, cause, "give plain numbers, in MW and Hz")
         elif invalid.size and preamble.name:  # A daemon's history has no lines to look up.
             first = datetime.fromtimestamp(ts[invalid].min(), UTC)
             findings.note(
-                f"{len(invalid)} of {len(used)} samples of {title} are invalid, the first at "
+                f"{len(invalid)} of {len(scored)} samples of {title} are invalid, the first at "
                 f"{first:%Y-%m-%d %H:%M:%S} UTC"
             )
         elif invalid.size:
             findings.note(
-                f"{len(invalid)} of {len(used)} samples of {title} are invalid, the first at "
+                f"{len(invalid)} of {len(scored)} samples of {title} are invalid, the first at "
                 f"{table.place_of(invalid.min())}: {_kinds(table.texts(columns[name]), invalid)}"
             )
 

@@ -53,6 +53,15 @@ def test_a_period_holds_its_start_and_not_its_end(write, period):
     assert area["cps1_pct"] == pytest.approx(-108.64, abs=0.005)
 
 
+def test_notes_count_the_invalid_samples_of_the_period_alone(write):
+    path = write(csv("", -50, ""), "a.csv")
+    _, before_the_gap = report(path, "--bias", -100, "--from", T0 + 60, "--to", T0 + 120)
+    _, into_the_gap = report(path, "--bias", -100, "--from", T0 + 60, "--to", T0 + 130)
+    assert "invalid" not in before_the_gap
+    assert "5 of 35 samples of ACE are invalid" in into_the_gap
+    assert "a.csv:62: 5 blank" in " ".join(into_the_gap.split())
+
+
 def test_an_empty_period_says_what_the_samples_cover(write):
     result = call("report", write(csv(-50), "a.csv"), "--bias", -100, "--from", "2027-02-01")
     assert result.exit_code == 2
