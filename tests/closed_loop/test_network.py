@@ -38,7 +38,7 @@ def loop(system_from, scenario_from):
 
 
 def test_after_an_outage_live_factors_reach_the_optimum_and_the_others_do_not():
-    system = without_ratings(load_system("nine-bus"))
+    system = replace(without_ratings(load_system("nine-bus")), cycle_s=4)
     best = np.array(optimal_costs_per_h(system, "1-5", held=True))
     live, stale, none = (settled_costs_per_h(system, "1-5", each) - best for each in PenaltyFactors)
     assert live == pytest.approx([0, 0], abs=0.02)
