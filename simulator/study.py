@@ -22,7 +22,6 @@ from agc.model.arrays import Floats, Indices
 from agc.model.curve_array import CurveArray
 from agc.model.outset import Outset
 from agc.model.record import Samples
-from agc.model.scoring import Terms
 from agc.model.system import Mode, System
 from agc.wire.outputs import setpoint_lifetime_s
 from agc.wire.plans import decode_forecast, encode_forecast
@@ -99,7 +98,7 @@ class Station:
 
     def cycle(self) -> list[Decision]:
         simulation = self._simulation
-        now = Instant(*[simulation.plant.ts] * 2)
+        now = Instant(simulation.plant.ts, simulation.plant.ts)
         for area, points in self._tables.items():
             for point, reading in simulation.telemetry[area].others:
                 points.update(point, reading, now)
@@ -226,9 +225,8 @@ class Recording:
 
     def score(self, index: int) -> Score:
         system, ace_mw = self.system, self.ace_mw(index)
-        area, frequency_hz = system.areas[index], self.frequency_hz[:, index]
-        terms = Terms(area.bias_mw_per_tenth_hz, system.epsilon1_hz, system.cycle_s, area.scoring)
-        scores = score(self._samples(index), terms)
+        frequency_hz = self.frequency_hz[:, index]
+        scores = score(self._samples(index), system.terms(system.areas[index].name))
         return Score(
             ace_rms_mw=float(np.sqrt(np.mean(ace_mw**2))),
             ace_max_mw=float(np.abs(ace_mw).max()),

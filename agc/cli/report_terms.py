@@ -90,9 +90,8 @@ def _terms(
     name: str, samples: Samples, recorded: Terms | None, given: Given, findings: Findings
 ) -> Terms:
     scan_s = given.scan or (recorded.scan_s if recorded else _scan_s(samples))
-    if system := given.system:
-        area = system.area(name)
-        terms = Terms(area.bias_mw_per_tenth_hz, system.epsilon1_hz, scan_s, area.scoring)
+    if given.system:
+        terms = given.system.terms(name)
     elif recorded:
         terms = recorded
     elif given.bias:

@@ -107,7 +107,7 @@ def _read_day(
             findings.fault(path, cause, "leave out --forecast, --step and --interchange")
         return read_pglib_day(found, findings), PlanSettings()
     system = with_interchange(load_system(path), interchange)
-    if lacking := [u.name for u in system.units if u.kind.needs_curve and not u.cost]:
+    if lacking := [u.name for u in system.units if u.lacks_cost]:
         findings.fault(path, f"there is no cost for {listing(lacking)}", "a plan needs costs")
     if not (file := csv or system.plan.forecast):
         remedy = "give --forecast CSV, with the columns time and one for each area's load"

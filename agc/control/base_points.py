@@ -58,7 +58,7 @@ class BasePoints:
         self._curves = CurveArray(fleet.curves)
         self._probes_mw = np.outer([-1, 0, 1], 1e-3 * (fleet.max_mw - fleet.min_mw) + 1e-6)
         self._costs = None
-        if all(unit.cost or not unit.kind.needs_curve for unit in units):
+        if not any(unit.lacks_cost for unit in units):
             self._costs = CurveArray([unit.cost or Curve.polynomial([0]) for unit in units])
         # These are kept where they are so that they can regulate, whatever their curves say.
         self._standing_by = np.array(

@@ -13,10 +13,6 @@ class Mine:
     fixed_cost: float = 0.0
     gj_per_t: float | None = None
 
-    @property
-    def most_t(self) -> float:
-        return sum(tonnes for tonnes, _ in self.tiers)
-
 
 @dataclass(frozen=True)
 class Station:

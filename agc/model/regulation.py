@@ -3,6 +3,11 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+# A system file does not describe its governors, so control allows for the extremes.
+WIDEST_DEAD_BAND_HZ = 0.04
+"""Just past the widest usual one, 36 mHz."""
+TIGHTEST_DROOP = 0.03
+
 
 class RegulatorKind(StrEnum):
     PREDICTIVE = "predictive"
@@ -26,6 +31,11 @@ class UnitMode(StrEnum):
     def has_base(self) -> bool:
         """Whether an operator, and not the dispatch, says where the unit rests."""
         return self in (UnitMode.BASE_LOADED, UnitMode.RAMPING, UnitMode.EMERGENCY_ONLY)
+
+    @property
+    def is_held(self) -> bool:
+        """Whether a plan must leave the unit where an operator has it."""
+        return self.has_base or self is UnitMode.MANUAL
 
 
 @dataclass(frozen=True)

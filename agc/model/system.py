@@ -13,7 +13,7 @@ from agc.model.interchange import PeakHours, TimeCorrection, Transaction, Transf
 from agc.model.losses import LossFormula, LossSum, LossTerm
 from agc.model.network import Network
 from agc.model.regulation import Regions, RegulatorKind, Tuning, UnitMode
-from agc.model.scoring import Scoring
+from agc.model.scoring import Scoring, Terms
 from agc.model.sources import Source, Sparkplug
 from agc.model.water import Reservoir, Water
 from agc.model.zones import Zone
@@ -112,6 +112,10 @@ class Unit:
             return None
         bottom_mw = self.min_mw if low_mw is None else max(low_mw, self.min_mw)
         return min(bottom_mw, top_mw), top_mw
+
+    @property
+    def lacks_cost(self) -> bool:
+        return self.kind.needs_curve and not self.cost
 
     def with_fuel_at(self, factor: float) -> "Unit":
         """With its fuel at that multiple of the system file's price."""
@@ -264,6 +268,11 @@ class System:
     def spike_mw(self, area: str) -> float:
         """A large ACE: where BAAL's limit meets the bias's own part of ACE, at 3 epsilon1."""
         return self.area(area).bias_mw_per_hz * 3 * self.epsilon1_hz
+
+    def terms(self, area: str) -> Terms:
+        """By which the area is scored, with a sample in each cycle."""
+        own = self.area(area)
+        return Terms(own.bias_mw_per_tenth_hz, self.epsilon1_hz, self.cycle_s, own.scoring)
 
     def units_without_curves(self) -> list[str]:
         return [u.name for u in self.units if u.kind.needs_curve and not u.curve(self.objective)]

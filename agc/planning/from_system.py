@@ -74,7 +74,7 @@ def _resource(unit: Unit, forecast: Forecast, edges_ts: Floats) -> Resource:
     else:
         floor_mw = np.maximum(floor_mw, -ceiling_mw) * bool(storage)
         ceiling_mw = ceiling_mw * bool(storage)
-    held = unit.mode.has_base or unit.mode is UnitMode.MANUAL
+    held = unit.mode.is_held
     held_mw = rules.initial_mw if unit.base_mw is None else unit.base_mw
     if held and held_mw is not None and not storage:
         floor_mw = ceiling_mw = np.clip(held_mw, floor_mw, ceiling_mw)

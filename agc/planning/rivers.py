@@ -51,10 +51,7 @@ def _add_lake(
 ) -> LakeModel:
     lake, count = day.lakes[number], day.periods
     reservoir, name = lake.reservoir, lake.reservoir.name
-    least, most, final = (
-        (hm3 - reservoir.initial_hm3) / HM3_PER_FLOW_H
-        for hm3 in (reservoir.min_hm3, reservoir.max_hm3, reservoir.final_hm3)
-    )
+    least, most, final = _volumes(lake)
     stored = program.columns(count, min(least, 0), max(most, 0))
     # With no bound of its own, the turbined flow has a price even while the plant stands still.
     turbined, spill = program.columns(count, -np.inf), program.columns(count)
@@ -83,6 +80,15 @@ def _add_lake(
     else:
         _add_head(program, day, number, model, rated, approach)
     return model
+
+
+def _volumes(lake: Lake) -> list[float]:
+    """The least, the most and the final one, as the program counts them."""
+    own = lake.reservoir
+    return [
+        (hm3 - own.initial_hm3) / HM3_PER_FLOW_H
+        for hm3 in (own.min_hm3, own.max_hm3, own.final_hm3)
+    ]
 
 
 def _yield(day: Day) -> float:
@@ -150,10 +156,7 @@ def _most_rated_flow(day: Day, lake: Lake) -> float:
 def _reachable(day: Day, lake: Lake) -> tuple[Floats, Floats]:
     """The least and the most that the lake can hold, as each period's mean."""
     reservoir = lake.reservoir
-    least, most, final = (
-        (hm3 - reservoir.initial_hm3) / HM3_PER_FLOW_H
-        for hm3 in (reservoir.min_hm3, reservoir.max_hm3, reservoir.final_hm3)
-    )
+    least, most, final = _volumes(lake)
     gains = np.append(
         0, ((lake.inflow_m3_per_s - reservoir.min_release_m3_per_s) * day.hours).cumsum()
     )

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from agc.errors import Fault, Findings, InputError
 from agc.formats.text import read_text
-from agc.service.addresses import Server, parse_server
+from agc.service.addresses import MQTT_PORT, Server, parse_server
 
 _LONGEST_SECRET_BYTES = 2**14
 _SHORTEST_TOKEN = 16
 _SCHEMES = {"broker": ("mqtt", "mqtts"), "etcd": ("http", "https")}
-_PORTS = {"mqtt": 1883, "mqtts": 8883, "http": 2379, "https": 2379}
+_PORTS = {"mqtt": MQTT_PORT, "mqtts": 8883, "http": 2379, "https": 2379}
 
 
 class Credentials(NamedTuple):

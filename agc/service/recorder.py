@@ -38,7 +38,7 @@ class Recorder:
         self._versions: dict[str, tuple[int, int]] = {}
         self._entries: list[entries.Entry] = []
         self._units: dict[str, list[str]] = {}
-        self._cycles, self._run_s = 0, 0.0
+        self._cycles = 0
         """Since the last checkpoint."""
         self._ts: float | None = None
         self.unfit: dict[str, list[str]] = {}

@@ -13,7 +13,6 @@ from agc.control.by_unit import as_array
 from agc.control.decision import Decision
 from agc.model.arrays import Floats
 from agc.model.record import Samples
-from agc.model.scoring import Terms
 from agc.model.system import System
 from agc.service.history import History
 from agc.store.entries import pack, unpack
@@ -28,13 +27,10 @@ _LONGEST_WAIT_S = 300.0
 
 class Scorekeeper:
     def __init__(self, system: System, name: str) -> None:
-        area = system.area(name)
         self._name, self.units = name, system.units_in(name)
         self.unit_names = [unit.name for unit in self.units]
         self._nominal_hz = system.nominal_hz
-        self.terms = Terms(
-            area.bias_mw_per_tenth_hz, system.epsilon1_hz, system.cycle_s, area.scoring
-        )
+        self.terms = system.terms(name)
         self.restart()
 
     def restart(self) -> None:

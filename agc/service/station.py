@@ -126,10 +126,13 @@ class Station:
     def farewells(self, ts: float) -> list[Message]:
         """To replace the retained states, which would otherwise say `controlling` for ever."""
         return [
-            state_message(area.suspended(ts, "the daemon was stopped"), epoch, self._topics)
+            state_message(
+                area.suspended(ts, "the daemon was stopped"),
+                self.leadership.epoch(name),
+                self._topics,
+            )
             for name, area in self.areas.items()
             if self.leadership.leads(name) and not self.leadership.standbys(name)
-            for epoch in [self.leadership.epoch(name)]
         ]
 
     def _install(self, setup: Setup, fresh: bool) -> None:

@@ -5,7 +5,8 @@ import pytest
 
 from agc.control.decision import Status
 from agc.control.scan import Reading
-from tests.support.rig import BAD, PI, Bench, Rig, codes, point, total_mw, true
+from tests.support.loop import alarms
+from tests.support.rig import BAD, PI, Bench, Rig, point, total_mw, true
 from tests.support.systems import ONE_AREA
 
 STEADY = "limit_mw = 800", "limit_mw = 800\nsteady = true"
@@ -61,7 +62,7 @@ def test_an_area_that_is_short_stays_at_full_output_and_says_so(bench):
     bench.load_mw = 580
     decision = bench.step(20)
     assert decision.setpoints_mw == pytest.approx({"slow": 600, "fast": 400})
-    assert codes(decision) == {("no_room_to_raise", "a")}
+    assert alarms(decision) == {("no_room_to_raise", "a")}
 
 
 @pytest.mark.parametrize(("name", "failed"), [("f1", None), ("t", None), ("f1", BAD), ("t", BAD)])
@@ -121,7 +122,7 @@ def test_live_limits_narrow_the_files_and_crossed_ones_hold_the_unit(bench):
     bench.load_mw += 20
     held = bench.step(20, fast=lambda mw: Reading(mw, low_mw=300, high_mw=100))
     assert held.setpoints_mw["fast"] == decision.setpoints_mw["fast"]
-    assert ("unit_limits", "fast") in codes(held)
+    assert ("unit_limits", "fast") in alarms(held)
 
 
 def test_wind_that_reports_no_availability_is_not_counted_on(system_from):
@@ -220,11 +221,11 @@ def test_reserve_that_cannot_be_held_is_an_alarm(system_from):
     rig = Rig(system_from(ONE_AREA.replace("frequency_meters", "spinning_reserve_mw = 350\n#")))
     decision = rig.step()
     assert decision.base_points_mw == pytest.approx({"slow": 490, "fast": 110})
-    assert not codes(decision)
-    assert codes(rig.step(fast=Reading(200, high_mw=300))) == {("reserve_short", "a")}
+    assert not alarms(decision)
+    assert alarms(rig.step(fast=Reading(200, high_mw=300))) == {("reserve_short", "a")}
 
 
 def test_a_unit_held_inside_a_zone_is_an_alarm(system_from):
     rig = Rig(system_from(ONE_AREA + "forbidden_zones_mw = [[190, 230]]"))
-    assert ("unit_in_zone", "fast") not in codes(rig.step())
+    assert ("unit_in_zone", "fast") not in alarms(rig.step())
     assert "unit_in_zone" in [alarm.code for alarm in rig.step(t=BAD).alarms]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from agc.control.decision import Status
-from tests.support.rig import BAD, Bench, codes, total_mw, true, with_keys
+from tests.support.loop import alarms
+from tests.support.rig import BAD, Bench, total_mw, true, with_keys
 from tests.support.systems import ONE_AREA
 
 THREE_OF_EACH = ONE_AREA.replace('"f2"]', '"f2", "f3"]').replace(
@@ -20,7 +21,7 @@ def noisy(size, seed=0):
 
 
 def cycles_until(bench, alarm, most=300):
-    return next((cycle for cycle in range(1, most) if alarm in codes(bench.step())), None)
+    return next((cycle for cycle in range(1, most) if alarm in alarms(bench.step())), None)
 
 
 @pytest.mark.parametrize(
@@ -31,8 +32,8 @@ def test_two_meters_outvote_a_third_until_it_agrees_again(system_from, liar, lie
     bench.step(10, f2=true, f3=true, t2=true, t3=true)
     decision = bench.step(50, **{liar: lambda value: value + lie})
     assert (decision.status, decision.ace_mw) == (Status.CONTROLLING, pytest.approx(0))
-    assert codes(decision) == {("telemetry_disagrees", liar)}
-    assert not codes(bench.step(7, **{liar: true}))
+    assert alarms(decision) == {("telemetry_disagrees", liar)}
+    assert not alarms(bench.step(7, **{liar: true}))
     assert bench.worst_error_mw(67) < 1e-6
 
 
@@ -42,7 +43,7 @@ def test_a_backup_tie_meter_takes_over(system_from, failed):
     bench.step(10, f2=true, f3=true, t2=true, t3=true)
     bench.step(6, t=failed)
     bench.load_mw += 20
-    assert {subject for _, subject in codes(bench.step(300))} == {"t"}
+    assert {subject for _, subject in alarms(bench.step(300))} == {"t"}
     assert bench.tie_mw == pytest.approx(500, abs=0.1)
     assert {decision.status for _, decision in bench.history} == {Status.CONTROLLING}
 
@@ -51,7 +52,7 @@ def test_of_two_meters_the_one_that_jumps_alone_is_set_aside(bench):
     bench.step(10, f1=noisy(5e-4), f2=noisy(5e-4, 1))
     jitter = noisy(5e-4)
     decision = bench.step(30, f1=lambda hz: jitter(hz) - 0.2)
-    assert (decision.status, codes(decision)) == (
+    assert (decision.status, alarms(decision)) == (
         Status.CONTROLLING,
         {("telemetry_disagrees", "f1")},
     )
@@ -63,13 +64,13 @@ def test_two_meters_that_drift_apart_with_no_way_to_choose_hold_the_area(bench):
     jitter = noisy(5e-4)
     decision = bench.step(40, f1=noisy(5e-4, 1), f2=lambda hz: jitter(hz) + next(drift_hz))
     assert decision.status is Status.HOLDING
-    assert codes(decision) == {("telemetry_disagrees", "f1"), ("telemetry_disagrees", "f2")}
+    assert alarms(decision) == {("telemetry_disagrees", "f1"), ("telemetry_disagrees", "f2")}
 
 
 @pytest.mark.parametrize(("name", "spike"), [("f1", 59.5), ("t", 100.0), ("t", 790.0)])
 def test_a_spike_moves_nothing(bench, name, spike):
     bench.step(10, f2=None)
-    assert ("telemetry_spike", name) in codes(bench.step(**{name: spike}))
+    assert ("telemetry_spike", name) in alarms(bench.step(**{name: spike}))
     bench.step(30, **{name: true})
     assert [total_mw(d) for _, d in bench.history] == pytest.approx([600] * 41)
 
@@ -116,13 +117,13 @@ def test_a_noise_free_steady_state_raises_no_alarm(bench, digits, step_mw):
     bench.step(10, t=meter, slow=meter, fast=meter, f2=true)
     bench.load_mw += step_mw
     bench.step(1000)
-    assert not set().union(*(codes(decision) for _, decision in bench.history))
+    assert not set().union(*(alarms(decision) for _, decision in bench.history))
 
 
 def test_an_open_line_is_not_frozen(system_from):
     second = '[[tie]]\nname = "t2"\nfrom = "a"\nto = "outside"\n'
     bench = Bench(system_from(ONE_AREA + second))
-    assert not codes(bench.step(200, t=noisy(0.3), t2=0.0, f2=true))
+    assert not alarms(bench.step(200, t=noisy(0.3), t2=0.0, f2=true))
 
 
 def test_a_substitute_stands_in_for_a_dead_meter_until_it_is_released_or_runs_out(bench):
@@ -130,7 +131,7 @@ def test_a_substitute_stands_in_for_a_dead_meter_until_it_is_released_or_runs_ou
     bench.order("substitute", point="frequency/f1", value=60.01, duration_s=20)
     decision = bench.step()
     assert (decision.status, decision.frequency_hz) == (Status.CONTROLLING, 60.01)
-    assert ("substituted", "f1") in codes(decision)
+    assert ("substituted", "f1") in alarms(decision)
     assert bench.step(10).status is Status.HOLDING
     bench.order("substitute", point="tie/t", value=505)
     assert bench.step(f1=true).net_interchange_mw == 505
@@ -140,5 +141,5 @@ def test_a_substitute_stands_in_for_a_dead_meter_until_it_is_released_or_runs_ou
 
 def test_half_an_hour_without_ace_is_reported(system_from):
     bench = Bench(system_from(with_keys(ONE_AREA, "suspend_after_s = 7200")))
-    assert ("ace_unknown", "a") not in codes(bench.step(890, t=BAD))
-    assert ("ace_unknown", "a") in codes(bench.step(20))
+    assert ("ace_unknown", "a") not in alarms(bench.step(890, t=BAD))
+    assert ("ace_unknown", "a") in alarms(bench.step(20))

@@ -8,7 +8,8 @@ import pytest
 from agc.control.regions import Region
 from agc.control.scan import Reading
 from agc.model.regulation import UnitMode
-from tests.support.rig import BAD, Bench, Rig, codes, true, with_keys
+from tests.support.loop import alarms
+from tests.support.rig import BAD, Bench, Rig, true, with_keys
 from tests.support.systems import ONE_AREA
 
 RAMP_MW = {"slow": 0.2, "fast": 2.0}
@@ -58,9 +59,9 @@ def test_a_manual_unit_that_is_moved_by_hand_is_made_up_for_and_rejoins_where_it
 
 def test_only_a_unit_that_is_off_may_be_silent_without_an_alarm(bench):
     set_mode(bench, "slow", "manual")
-    assert ("telemetry_missing", "slow") in codes(bench.step(slow=None))
+    assert ("telemetry_missing", "slow") in alarms(bench.step(slow=None))
     set_mode(bench, "slow", "off")
-    assert ("telemetry_missing", "slow") not in codes(bench.step())
+    assert ("telemetry_missing", "slow") not in alarms(bench.step())
 
 
 def test_a_ramping_unit_takes_its_time_and_is_then_base_loaded(bench):
@@ -156,7 +157,7 @@ def test_a_trip_is_recognised_at_once_and_made_good_at_full_ramp(system_from, te
     decision = bench.step()
     assert decision.tripped_mw == pytest.approx({"slow": 120})
     assert decision.setpoints_mw == pytest.approx({"fast": 202})
-    assert ("unit_offline", "slow") in codes(decision)
+    assert ("unit_offline", "slow") in alarms(decision)
     assert bench.step(54).setpoints_mw == pytest.approx({"fast": 310})
     assert bench.step(300).setpoints_mw == pytest.approx({"fast": 320}, abs=0.5)
 
@@ -174,12 +175,12 @@ def test_a_unit_that_does_not_follow_is_alarmed_and_its_duty_shared_out(bench):
     bench.deaf.add("slow")
     bench.load_mw += 60
     decision = bench.step(400)
-    assert codes(decision) == {("unit_not_following", "slow")}
+    assert alarms(decision) == {("unit_not_following", "slow")}
     assert bench.outputs_mw == pytest.approx({"slow": 400, "fast": 260}, abs=0.3)
     assert decision.setpoints_mw["slow"] < 430
     bench.deaf.clear()
     decision = bench.step(700)
-    assert not codes(decision)
+    assert not alarms(decision)
     assert decision.setpoints_mw == pytest.approx({"slow": 430, "fast": 230}, abs=1)
 
 
@@ -189,7 +190,9 @@ def test_a_unit_that_is_only_slower_than_stated_is_not_alarmed(bench, slowness):
     for step_mw in (80, -120, 40):
         bench.load_mw += step_mw
         bench.step(200)
-    assert not any(("unit_not_following", u) in codes(d) for _, d in bench.history for u in RAMP_MW)
+    assert not any(
+        ("unit_not_following", u) in alarms(d) for _, d in bench.history for u in RAMP_MW
+    )
 
 
 def test_reserve_is_set_against_the_largest_loss(system_from):

@@ -36,10 +36,6 @@ def total_mw(decision):
     return sum(decision.setpoints_mw.values())
 
 
-def codes(decision):
-    return {(a.code, a.subject) for a in decision.alarms if a.code != "reserve_low"}
-
-
 class Rig:
     """An open loop: readings stay as last given, and None stops one from being sent."""
 

@@ -92,9 +92,7 @@ class Replanner:
         if not (forecast and controller.roster and controller.roster.measured.any()):
             return False
         first_ts, *_, last_ts = forecast.load_mw[area].edges_ts
-        priced = all(
-            unit.cost or not unit.kind.needs_curve for unit in centre.system.units_in(area)
-        )
+        priced = not any(unit.lacks_cost for unit in centre.system.units_in(area))
         return (
             priced
             and first_ts <= ts <= last_ts - _LEAST_AHEAD_S
@@ -132,7 +130,7 @@ def _units(centre: ControlCentre, area: str, ts: float) -> Iterator[Unit]:
         )
         unseen_h = rules.initial_h if on == rules.initial_on else math.inf
         since_h = abs(ts - plans.switched_ts.item(index)) / 3600
-        held = mode.has_base or mode is UnitMode.MANUAL
+        held = mode.is_held
         # One that has never reported cannot be advised.
         if unfit[index] or (not roster.online[index] and (held or not roster.measured[index])):
             mode = UnitMode.OFF

@@ -2,7 +2,8 @@
 
 import math
 
-WIDEST_DEAD_BAND_HZ = 0.04
+from agc.model.regulation import WIDEST_DEAD_BAND_HZ
+
 _SMOOTHING_S = 6.0
 _PEAK_S = 400.0
 

@@ -7,8 +7,8 @@ too slow for a system with no dead band, and a system file does not say which ki
 
 import math
 
-BAND_HZ = 0.04
-"""Just past the widest usual dead band, 36 mHz."""
+from agc.model.regulation import WIDEST_DEAD_BAND_HZ
+
 _SWING_HZ = 0.004
 _SMOOTHING_S = 8.0
 """Swings are looked for in a smoothed signal, so that meter noise is not taken for them."""
@@ -33,7 +33,9 @@ class HuntingGuard:
         self.weight = 1.0
 
     def error_mw(self, ace_mw: float, frequency_error_hz: float, step_s: float) -> float:
-        in_band_mw = self._mw_per_hz * min(max(frequency_error_hz, -BAND_HZ), BAND_HZ)
+        in_band_mw = self._mw_per_hz * min(
+            max(frequency_error_hz, -WIDEST_DEAD_BAND_HZ), WIDEST_DEAD_BAND_HZ
+        )
         explained_mw = sorted([0.0, ace_mw, in_band_mw])[1]  # The smaller, if their signs agree.
         self._since_swing_s += step_s
         self._smoothed_mw -= math.expm1(-step_s / _SMOOTHING_S) * (explained_mw - self._smoothed_mw)

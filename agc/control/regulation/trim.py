@@ -14,8 +14,9 @@ import math
 from typing import NamedTuple
 
 from agc.control.regulation.contract import Balance
-from agc.control.regulation.excursion import WIDEST_DEAD_BAND_HZ, Excursion
+from agc.control.regulation.excursion import Excursion
 from agc.control.regulation.own_share import OwnShare
+from agc.model.regulation import TIGHTEST_DROOP, WIDEST_DEAD_BAND_HZ
 
 _FASTEST_S, _FASTEST_LAGS = 8.0, 1.5
 """Frequency from elsewhere is followed in this time, plus this many of the quickest units' lags."""
@@ -30,7 +31,6 @@ _SLOWER_IN_RECOVERY = 4.0
 _LINGER_S = 60.0
 _HASTEN_S = 30.0
 _OFFSET_S = 20.0
-_TIGHTEST_DROOP = 0.03
 _HYDRO_KEEPS = 0.55
 """The share of their response that hydro governors still give when frequency is back. They let go
 over a minute or more, so setpoints that replaced all of it at once would overshoot."""
@@ -52,7 +52,7 @@ class Response(NamedTuple):
 class Trim:
     def __init__(self, capacity_mw_per_hz: float, *, enclosed: bool) -> None:
         """`enclosed`: the system file describes the whole interconnection."""
-        self._stiffest_mw_per_hz = capacity_mw_per_hz / _TIGHTEST_DROOP
+        self._stiffest_mw_per_hz = capacity_mw_per_hz / TIGHTEST_DROOP
         self._share = None if enclosed else OwnShare()
         self._slow_mw = self._hydro_mw = self._surplus_mw = 0.0
         self._excursion = Excursion()

@@ -8,6 +8,7 @@ import numpy as np
 from agc.control.scan import Alarm
 from agc.control.units.roster import Roster
 from agc.model.arrays import Flags, Floats
+from agc.model.regulation import TIGHTEST_DROOP
 from agc.model.system import Unit
 
 _TOLERANCE = 0.015
@@ -20,7 +21,6 @@ _PATIENCE_S = 45.0
 _RETURN_S = 30.0
 _SMOOTHING_S = 6.0
 _RECENT_S = 40.0
-_TIGHTEST_DROOP = 0.03
 _TRAIL = 3.0
 _LEASH = 10.0
 """Both in tolerances from the output."""
@@ -39,7 +39,7 @@ class FollowWatch:
         ratings_mw = np.array([unit.rating_mw for unit in units], dtype=float)
         self._tolerances_mw = _TOLERANCE * ratings_mw + 1e-9
         self._weather = np.array([unit.kind.follows_weather for unit in units])
-        self._governors_mw_per_hz = ratings_mw / (_TIGHTEST_DROOP * nominal_hz)
+        self._governors_mw_per_hz = ratings_mw / (TIGHTEST_DROOP * nominal_hz)
         self._lags_s = _SLOW * np.array([unit.response_s for unit in units]) + _SMOOTHING_S
         self._patience_s = np.maximum(self._lags_s, _PATIENCE_S)
         self._expected_mw, self._anchor_mw, self._seen_mw = np.zeros((3, len(units)))

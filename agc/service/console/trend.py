@@ -26,8 +26,7 @@ def trend(keeper: Scorekeeper, span_s: float) -> dict[str, Any]:
     ts = samples.ts
     minutes = clock_means(MINUTE_S, terms.scan_s, ts, samples.ace_mw, samples.frequency_error_hz)
     ace_mw, error_hz = minutes.values
-    with np.errstate(invalid="ignore"):  # With no bias and no error, BAAL is 0 / 0.
-        limit_mw = limits_mw(error_hz, terms) if terms.k_mw_per_hz else np.nan * error_hz
+    limit_mw = limits_mw(error_hz, terms) if terms.k_mw_per_hz else np.nan * error_hz
     starts_ts = np.append(minutes.start_ts, np.inf)
     place = starts_ts.searchsorted(ts // MINUTE_S * MINUTE_S)
     baal_mw = np.where(starts_ts[place] <= ts, np.append(limit_mw, np.nan)[place], np.nan)
