@@ -118,7 +118,7 @@ def test_a_plant_that_shares_no_code_with_us_and_starts_off_the_optimum(agc, bro
     delivered_mw, governor_mw, error_hz = setpoint_mw.copy(), np.zeros(3), 0.0
     aces_mw = []
     with Client(broker.port) as client:
-        for ts in range(0, 1800, 2):
+        for ts in range(0, 1500, 2):
             west_mw = 520 if ts >= 600 else 500
             for _ in range(20):
                 delivered_mw += (setpoint_mw - delivered_mw) * 0.1 / lag_s

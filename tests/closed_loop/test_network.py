@@ -65,7 +65,7 @@ def test_an_overload_is_relieved_at_the_cost_of_the_optimal_power_flow(loop):
     assert alarms(run.until(24)["1"]) == {("branch_open", "1-2"), ("branch_overload", "1-3")}
     (decision,), flow = list(run.until(900).values()), plain_flow(run)
     assert alarms(decision) == {("branch_open", "1-2")}
-    assert abs(flow.flows_mva()[:, 1]).max() == pytest.approx(AIM * 130, abs=0.1)
+    assert abs(flow.flows_mva()[:, 1]).max() == pytest.approx(AIM * 130, abs=0.02)
     network = flow.circuit.network
     branches = replace(network.branches, rating_mva=AIM * network.branches.rating_mva)
     optimum = optimal_flow(with_voltages_held(replace(network, branches=branches)))

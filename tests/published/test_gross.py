@@ -6,7 +6,6 @@ import pytest
 import agc
 from simulator.simulation import Simulation
 from simulator.study import run_study
-from tests.support.systems import QUIET
 
 # Table I: minimum and rating in MW, and D0, D1, D2 in per unit on the rating.
 UNITS = [
@@ -53,7 +52,7 @@ def test_each_row(load_mw, outputs_mw, lambdas, total_loss_mw):
 def test_the_closed_loop_goes_from_one_row_to_the_next(scenario_from):
     system = agc.load_system(SYSTEM)
     text = 'load = {mw = 200, random_pct = 0}\nevent = [{at_s = 10, kind = "load_step", mw = 20}]'
-    recording = run_study(Simulation(system, scenario_from(text + QUIET, system)), 1800)
+    recording = run_study(Simulation(system, scenario_from(text, system)), 1800)
     assert recording.output_mw[0] == pytest.approx(TABLE_II[3][1], abs=0.06)
     assert recording.output_mw[-60:].mean(axis=0) == pytest.approx(TABLE_II[4][1], abs=0.06)
     assert recording.price[-1, 0] == pytest.approx(1.728, abs=0.001)
