@@ -38,6 +38,9 @@ class Decision:
     status: Status
     reason: str | None = None
     ace_mw: float | None = None
+    """As the area's mode defines it. This is what the regulator acts on."""
+    reporting_ace_mw: float | None = None
+    """With both the interchange and the frequency term, whatever the mode. Scores use this."""
     frequency_hz: float | None = None
     net_interchange_mw: float | None = None
     scheduled_interchange_mw: float | None = None

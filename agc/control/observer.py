@@ -56,6 +56,9 @@ class Observer:
         ace_mw = area_control_error_mw(
             self.mode, self._area.bias_mw_per_tenth_hz, error_mw, error_hz
         )
+        reporting_ace_mw = area_control_error_mw(
+            Mode.TIE_LINE_BIAS, self._area.bias_mw_per_tenth_hz, error_mw, error_hz
+        )
         self._blind_s = self._blind_s + scan.elapsed_s if ace_mw is None else 0.0
         balance = None
         if ace_mw is not None:
@@ -74,6 +77,7 @@ class Observer:
             )
         return {
             "ace_mw": ace_mw,
+            "reporting_ace_mw": reporting_ace_mw,
             "mode": self.mode,
             "frequency_hz": frequency_hz,
             "scheduled_frequency_hz": scheduled_hz,
