@@ -70,7 +70,7 @@ def _read_area(table: Table, system: System) -> str:
 
 
 def _read_meter_fault(table: Table, at_s: float, system: System) -> MeterFault:
-    table.allow("at_s", "kind", "area", "point", "fault", "duration_s", "offset")
+    table.allow("at_s", "kind", "area", "point", "fault", "duration_s", "offset", "factor")
     area = _read_area(table, system)
     point = Point(Measures.FREQUENCY, "")
     if area:
@@ -83,8 +83,10 @@ def _read_meter_fault(table: Table, at_s: float, system: System) -> MeterFault:
         by_path = {f"{each.measures}/{each.name}": each for each in points}
         point = by_path.get(table.reference("point", by_path, f"point in {area} called"), point)
     failure = table.choice("fault", MeterFailure, MeterFailure.DEAD)
-    if failure is not MeterFailure.OFFSET and "offset" in table:
-        table.fault("offset", f"a {failure} meter has no offset", 'add fault = "offset"')
+    for key in (MeterFailure.OFFSET, MeterFailure.FACTOR):
+        if failure is not key and key in table:
+            table.fault(key.value, f"a {failure} meter has no {key}", f'add fault = "{key}"')
+    factor = table.number("factor") if failure is MeterFailure.FACTOR else 1.0
     offset = table.number("offset") if failure is MeterFailure.OFFSET else 0.0
     duration_s = table.number("duration_s", math.inf, above=0)
-    return MeterFault(at_s, duration_s, area, point, failure, offset)
+    return MeterFault(at_s, duration_s, area, point, failure, offset, factor)

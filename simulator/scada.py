@@ -93,7 +93,7 @@ class Scada:
                 heard[index] &= fault.failure is not MeterFailure.DEAD
                 if fault.failure in _FLAGS:
                     qualities[index] = QUALITY_CODES[_FLAGS[fault.failure]]
-                values[index] += fault.offset
+                values[index] = values[index] * fault.factor + fault.offset
                 if fault.failure is MeterFailure.FROZEN:
                     values[index] = self._frozen.setdefault(fault, values[index])
 

@@ -26,6 +26,7 @@ class MeterFailure(StrEnum):
     DEAD = "dead"
     FROZEN = "frozen"
     OFFSET = "offset"
+    FACTOR = "factor"
     SUSPECT = "suspect"
     BAD = "bad"
 
@@ -58,6 +59,8 @@ class MeterFault:
     failure: MeterFailure
     offset: float = 0.0
     """In the point's own unit."""
+    factor: float = 1.0
+    """The meter reads the true value times this."""
 
     def __str__(self) -> str:
         return f"meter of {self.point} in {self.area} fails ({self.failure})"

@@ -70,6 +70,11 @@ def test_meter_faults_start_and_end(simulate):
         for a, b in zip(during('fault = "offset"\noffset = 7'), sound, strict=True)
     ]
     assert offsets == pytest.approx([0, 0, 7, 7, 0])
+    factors = [
+        a.value / b.value
+        for a, b in zip(during('fault = "factor"\nfactor = 1.1'), sound, strict=True)
+    ]
+    assert factors == pytest.approx([1, 1, 1.1, 1.1, 1])
     frozen = during('fault = "frozen"')
     assert frozen[2].value == frozen[3].value != sound[3].value
     assert [r.ts for r in frozen] == [r.ts for r in sound]
