@@ -37,11 +37,11 @@ class Accounts:
         """On peak and off peak. Positive is energy exported beyond the schedule."""
         self.time_error_s = self.payback_mw = 0.0
 
-    def remember(self) -> Totals:
+    def snapshot(self) -> Totals:
         owed_mwh, hour = self.inadvertent_mwh, self._hour and replace(self._hour)
         return Totals(owed_mwh[True], owed_mwh[False], self.time_error_s, self.payback_mw, hour)
 
-    def recall(self, totals: Totals) -> None:
+    def restore(self, totals: Totals) -> None:
         self.inadvertent_mwh = {True: totals.on_peak_mwh, False: totals.off_peak_mwh}
         self.time_error_s, self._hour = totals.time_error_s, totals.hour and replace(totals.hour)
         self.payback_mw = sorted(

@@ -19,10 +19,10 @@ class Annunciator:
         self._awaited: set[tuple[str, str]] = set()
         self._grace_cycles = 0
 
-    def remember(self) -> tuple[tuple[str, str], ...]:
+    def snapshot(self) -> tuple[tuple[str, str], ...]:
         return tuple(sorted(self._acknowledged | self._awaited))
 
-    def recall(self, acknowledged: Iterable[tuple[str, str]]) -> None:
+    def restore(self, acknowledged: Iterable[tuple[str, str]]) -> None:
         self._acknowledged, self._awaited = set(), set(acknowledged)
         self._grace_cycles = _GRACE_CYCLES
 

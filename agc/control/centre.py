@@ -15,10 +15,10 @@ from agc.control.commands import Command, Refused
 from agc.control.controller import Controller
 from agc.control.decision import Decision, Status
 from agc.control.frequency_schedule import FrequencySchedule
-from agc.control.memory import Memory
 from agc.control.metering.vetting import Metering
 from agc.control.network_view import NO_NETWORK, NetworkView
 from agc.control.scan import Alarm, Scan
+from agc.control.snapshot import AreaSnapshot
 from agc.control.trade.desk import Desk
 from agc.control.units.prices import FuelPrices
 from agc.model.system import OUTSIDE, Mode, System, Unit
@@ -165,68 +165,68 @@ class ControlCentre:
     def planning_basis(self, area: str) -> tuple[object, ...]:
         """All whose change calls for a new plan."""
         controller = self.controllers[area]
-        modes, limits_mw = controller.orders.remember()
+        modes, limits_mw = controller.orders.snapshot()
         unfit = controller.plans.turns.unfit().tobytes()
         orders = {name: each.mode for name, each in modes.items()}, limits_mw
-        return unfit, *orders, self._prices[area].remember()
+        return unfit, *orders, self._prices[area].snapshot()
 
-    def remember(self, area: str) -> Memory:
+    def snapshot(self, area: str) -> AreaSnapshot:
         controller, frequency = self.controllers[area], self._frequency
         keeper, mode = controller.keeper, controller.observer.mode
-        unit_modes, unit_limits_mw = controller.orders.remember()
-        transactions, offers = self.desk.book.remember(area)
-        return Memory(
+        unit_modes, unit_limits_mw = controller.orders.snapshot()
+        transactions, offers = self.desk.book.snapshot(area)
+        return AreaSnapshot(
             ts=self._recalled_ts.get(area, self._ts),
             cycle=controller.cycle,
-            status=keeper.remember(),
+            status=keeper.snapshot(),
             reason=keeper.reason if keeper.status is Status.SUSPENDED else None,
             mode=None if mode is self.system.area(area).mode else mode,
-            schedule=controller.schedule.remember(),
+            schedule=controller.schedule.snapshot(),
             unit_modes=unit_modes,
             unit_limits_mw=unit_limits_mw,
-            fuel_prices=self._prices[area].remember(),
-            substitutes=self._metering[area].remember(),
-            acknowledged=self._annunciators[area].remember(),
+            fuel_prices=self._prices[area].snapshot(),
+            substitutes=self._metering[area].snapshot(),
+            acknowledged=self._annunciators[area].snapshot(),
             transactions=transactions,
             offers=offers,
             frequency_order=frequency.order,
             frequency_offset_hz=frequency.hz - self.system.nominal_hz,
             time_correction=frequency.correcting,
             economy_mw=self.desk.economy_mw(area),
-            totals=controller.accounts.remember(),
-            charges_pct=controller.base_points.charges.remember(),
+            totals=controller.accounts.snapshot(),
+            charges_pct=controller.base_points.charges.snapshot(),
             setpoints_mw=controller.last_setpoints_mw().as_dict,
-            plans=controller.plans.remember(),
+            plans=controller.plans.snapshot(),
         )
 
-    def recall(self, area: str, memory: Memory) -> list[str]:
+    def restore(self, area: str, memory: AreaSnapshot) -> list[str]:
         """In place of all the area's orders and totals. Returns those that do not fit."""
         controller = self.controllers[area]
         self._recalled_ts[area], controller.cycle = memory.ts, memory.cycle
-        controller.keeper.recall(memory.status, memory.reason)
+        controller.keeper.restore(memory.status, memory.reason)
         unfit = [
             *self._recall_as_commands(area, memory),
-            *controller.orders.recall(memory.unit_modes, memory.unit_limits_mw),
-            *self._prices[area].recall(memory.fuel_prices),
-            *self._metering[area].recall(memory.substitutes),
-            *self.desk.book.recall(area, memory.transactions, memory.offers),
-            *controller.plans.recall(memory.plans),
+            *controller.orders.restore(memory.unit_modes, memory.unit_limits_mw),
+            *self._prices[area].restore(memory.fuel_prices),
+            *self._metering[area].restore(memory.substitutes),
+            *self.desk.book.restore(area, memory.transactions, memory.offers),
+            *controller.plans.restore(memory.plans),
         ]
         tied = bool(self.system.ties_of(area))
-        controller.schedule.recall(memory.schedule if tied else None)
+        controller.schedule.restore(memory.schedule if tied else None)
         if memory.schedule and not tied:
             unfit.append("the schedule: this area has no tie")
-        self._annunciators[area].recall(memory.acknowledged)
+        self._annunciators[area].restore(memory.acknowledged)
         offset_hz = sorted([-_WIDEST_OFFSET_HZ, memory.frequency_offset_hz, _WIDEST_OFFSET_HZ])[1]
         self._frequency.hz = self.system.nominal_hz + offset_hz
         self._frequency.correcting = memory.time_correction
-        self.desk.recall(area, memory.economy_mw)
-        controller.accounts.recall(memory.totals)
-        controller.base_points.charges.recall(memory.charges_pct)
+        self.desk.restore(area, memory.economy_mw)
+        controller.accounts.restore(memory.totals)
+        controller.base_points.charges.restore(memory.charges_pct)
         controller.inherit(memory.setpoints_mw)
         return unfit
 
-    def _recall_as_commands(self, area: str, memory: Memory) -> Iterator[str]:
+    def _recall_as_commands(self, area: str, memory: AreaSnapshot) -> Iterator[str]:
         self._frequency.order = None
         mode = commands.SetAreaMode(memory.mode or self.system.area(area).mode)
         for what, command in (("area's mode", mode), ("frequency", memory.frequency_order)):

@@ -302,7 +302,7 @@ class Controller:
             outputs_mw=tracker.by_name(roster.outputs_mw, roster.measured),
             unit_modes=modes,
             lags_s={} if lags_s is None else tracker.by_name(lags_s, sent),
-            charges_pct=self.base_points.charges.remember(),
+            charges_pct=self.base_points.charges.snapshot(),
             tripped_mw=roster.tripped_mw,
             alarms=alarms,
             **self.plans.figures(scan.ts, advising=status is Status.CONTROLLING),

@@ -13,13 +13,13 @@ class Ramp:
 class Schedule:
     def __init__(self, mw: float) -> None:
         self._filed = Ramp(mw, mw, 0.0)
-        self.recall(None)
+        self.restore(None)
 
-    def remember(self) -> Ramp | None:
+    def snapshot(self) -> Ramp | None:
         ramp = Ramp(self.mw, self._target_mw, self._remaining_s)
         return None if ramp == self._filed else ramp
 
-    def recall(self, ramp: Ramp | None) -> None:
+    def restore(self, ramp: Ramp | None) -> None:
         ramp = ramp or self._filed
         self.mw, self._target_mw, self._remaining_s = ramp.mw, ramp.target_mw, ramp.remaining_s
 

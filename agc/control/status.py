@@ -42,12 +42,12 @@ class StatusKeeper:
         self.reason: str | None = None
         self.unable_s = 0.0
 
-    def remember(self) -> Status | None:
+    def snapshot(self) -> Status | None:
         """Controlling counts as holding: only telemetry can tell them apart."""
         status = Status.HOLDING if self.status.sends else self.status
         return None if status is self._filed else status
 
-    def recall(self, status: Status | None, reason: str | None) -> None:
+    def restore(self, status: Status | None, reason: str | None) -> None:
         status = status or self._filed
         if not (status.sends and self.status.sends):
             self.status, self.reason, self.unable_s = status, reason, 0.0

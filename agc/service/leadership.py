@@ -137,7 +137,7 @@ class Leadership:
             )
 
     def take_up(self, area: str, record: Record) -> None:
-        self._recorder.recall(area, record)
+        self._recorder.restore(area, record)
         self._known_cycles.pop(area, None)
         if record.memory.setpoints_mw:
             self._known_cycles[area] = record.memory.cycle

@@ -61,11 +61,11 @@ class Recorder:
         self._versions[area] = max(epoch, self._versions[area][0]), self._versions[area][1]
 
     def record(self, area: str) -> Record:
-        return Record(*self._versions[area], self.centre.remember(area))
+        return Record(*self._versions[area], self.centre.snapshot(area))
 
-    def recall(self, area: str, record: Record) -> None:
+    def restore(self, area: str, record: Record) -> None:
         self._versions[area] = record.version
-        unfit = self.centre.recall(area, record.memory)
+        unfit = self.centre.restore(area, record.memory)
         self._enter(entries.Recall(area, record.memory))
         if unfit and unfit != self.unfit.get(area):
             self.unfit[area] = unfit

@@ -100,7 +100,7 @@ def _from_recording(player: Player, cycles: list[list[Played]]) -> dict[str, Rec
     sent = {each.decision.area: each.recorded_mw for each in cycles[-1]} if cycles else {}
     records = {}
     for area in player.centre.controllers:
-        memory, marked = player.centre.remember(area), player.checkpoint.records[area]
+        memory, marked = player.centre.snapshot(area), player.checkpoint.records[area]
         if not player.exact and area in sent:
             memory = replace(memory, setpoints_mw=as_dict(sent[area]))
         records[area] = Record(marked.epoch, marked.serial + len(cycles) + player.orders, memory)

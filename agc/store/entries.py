@@ -10,8 +10,8 @@ from typing import Any, Self, TypeVar
 import msgspec
 import numpy as np
 
-from agc.control.memory import Memory
 from agc.control.scan import Alarm, Point, Reading, Scan, UnitColumns
+from agc.control.snapshot import AreaSnapshot
 from agc.control.trade.desk import Letter
 from agc.model.arrays import Floats
 from agc.store.database import Damaged
@@ -68,7 +68,7 @@ class Order(msgspec.Struct, tag=True):
 
 class Recall(msgspec.Struct, tag=True):
     area: str
-    memory: Memory
+    memory: AreaSnapshot
 
 
 class Post(msgspec.Struct, tag=True):

@@ -87,7 +87,7 @@ class Player:
             if not checkpoint.fresh:
                 self.remarks["the regulators start from scratch, which the daemon's did not"] = None
                 for area in areas:
-                    self.centre.recall(area, checkpoint.records[area].memory)
+                    self.centre.restore(area, checkpoint.records[area].memory)
         self.centre.on_error = self._note_failure
 
     def _load(self, data: bytes) -> ControlCentre | None:
@@ -123,7 +123,7 @@ class Player:
                 except (BadPayload, Refused) as refusal:
                     self.remarks[f"{command.get('op')} is refused: {refusal}"] = None
             case Recall(area, memory) if area in self._areas:
-                centre.recall(area, memory)
+                centre.restore(area, memory)
             case Post(letter, retained):
                 centre.desk.post(letter, retained=retained)
             case Restart():

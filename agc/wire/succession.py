@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import msgspec
 
-from agc.control.memory import Memory
+from agc.control.snapshot import AreaSnapshot
 from agc.wire.payloads import decode_as
 
 Count = Annotated[int, msgspec.Meta(ge=0, lt=10**12)]
@@ -38,7 +38,7 @@ class Record(msgspec.Struct, frozen=True):
     epoch: Count = 1
     serial: Count = 0
     """Rises with each cycle and each order of a leader."""
-    memory: Memory = msgspec.field(default_factory=Memory)
+    memory: AreaSnapshot = msgspec.field(default_factory=AreaSnapshot)
 
     @property
     def version(self) -> tuple[int, int]:

@@ -128,7 +128,7 @@ def test_no_fault_moves_a_plant_wrongly_or_loses_an_order(world_of, tmp_path, sy
 
     last = world.states(area := units[0].area)[-1]
     assert (last.body["status"], last.at_s > world.now_s - 3) == ("controlling", True)
-    in_force = {each.name for each in last.by.daemon.recorder.centre.remember(area).transactions}
+    in_force = {each.name for each in last.by.daemon.recorder.centre.snapshot(area).transactions}
     assert len(campaign.acknowledged) > 5
     assert in_force >= campaign.acknowledged
     assert call("replay", system, "--state-dir", campaign.folders[last.by]).exit_code == 0

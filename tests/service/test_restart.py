@@ -39,7 +39,7 @@ def give_orders(world):
 
 
 def assert_in_force(node):
-    memory, decision = node.daemon.recorder.centre.remember("a"), node.latest()
+    memory, decision = node.daemon.recorder.centre.snapshot("a"), node.latest()
     assert (memory.schedule.target_mw, memory.unit_modes["slow"].base_mw) == (530, 410)
     assert (memory.unit_limits_mw, memory.fuel_prices[0].factor) == (
         {"fast": {"high_mw": 380}},

@@ -101,7 +101,7 @@ def test_any_command_is_answered_once_and_leaves_a_memory_that_can_be_stored(sys
         assert mw == pytest.approx(batch()["unit"][unit], abs=2 + 1e-9)
     record = daemon.recorder.record("a")
     assert json.loads(encode(record))["memory"]["cycle"] == 2
-    assert running(system).recorder.centre.recall("a", record.memory) == []
+    assert running(system).recorder.centre.restore("a", record.memory) == []
 
 
 def spoilt(data, body):

@@ -84,10 +84,10 @@ class Metering:
             raise Refused(f"value must be from {low:g} to {high:g}")
         self._substitutes[point] = order
 
-    def remember(self) -> tuple[Substitute, ...]:
+    def snapshot(self) -> tuple[Substitute, ...]:
         return tuple(self._substitutes.values())
 
-    def recall(self, orders: tuple[Substitute, ...]) -> Iterator[str]:
+    def restore(self, orders: tuple[Substitute, ...]) -> Iterator[str]:
         """Yields what no longer fits."""
         self._substitutes = {}
         for order in orders:

@@ -19,7 +19,7 @@ from agc.model.system import System
 
 
 @dataclass(frozen=True)
-class PlanMemory:
+class PlanSnapshot:
     """State directories hold these fields, so they may gain others but never change."""
 
     plan: Plan | None = None
@@ -74,12 +74,12 @@ class PlanKeeper:
     def is_ordered(self) -> bool:
         return bool(self.plan and not self.plan.rolling and self.plan.covers(self._ts or 0.0))
 
-    def remember(self) -> PlanMemory:
+    def snapshot(self) -> PlanSnapshot:
         known = np.flatnonzero(self.switched_ts > -np.inf).tolist()
         known_ts = {self._names[unit]: self.switched_ts.item(unit) for unit in known}
-        return PlanMemory(self.plan, self.pending, dict(self.water.hm3), known_ts)
+        return PlanSnapshot(self.plan, self.pending, dict(self.water.hm3), known_ts)
 
-    def recall(self, memory: PlanMemory) -> Iterator[str]:
+    def restore(self, memory: PlanSnapshot) -> Iterator[str]:
         """Yields what no longer fits."""
         kept = []
         for plan, own in ((memory.plan, self.plan), (memory.pending, self.pending)):
@@ -91,7 +91,7 @@ class PlanKeeper:
         if kept[0] is None and self.plan:
             self.water.take_up(None, 0.0)
         (self.plan, self.pending), self._is_new = kept, False
-        self.water.recall(memory.hm3)
+        self.water.restore(memory.hm3)
         self.switched_ts = np.nan_to_num(as_array(memory.switched_ts, self._names), nan=-np.inf)
 
     def steer(

@@ -121,7 +121,7 @@ def _units(centre: ControlCentre, area: str, ts: float) -> Iterator[Unit]:
     controller = centre.controllers[area]
     roster, plans, orders = controller.roster, controller.plans, controller.orders
     assert roster
-    unfit, charges_pct = plans.turns.unfit(), controller.base_points.charges.remember()
+    unfit, charges_pct = plans.turns.unfit(), controller.base_points.charges.snapshot()
     for index, unit in enumerate(centre.fuel_priced(area)):
         rules, mode = unit.commitment, orders.modes.get(index, UnitMode.REGULATING)
         on = (

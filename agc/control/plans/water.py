@@ -42,7 +42,7 @@ class WaterKeeper:
         self._gauged_ts: dict[str, float] = {}
         self.is_repriced = False
 
-    def recall(self, hm3: Mapping[str, float]) -> None:
+    def restore(self, hm3: Mapping[str, float]) -> None:
         self.hm3 = {name: value for name, value in hm3.items() if name in self._reservoirs}
 
     def take_up(self, plan: Plan | None, ts: float) -> None:

@@ -33,18 +33,18 @@ class Book:
         self._revised: list[Transaction] = []
         self._commanded: list[Transaction] = []
 
-    def remember(self, area: str) -> tuple[tuple[Transaction, ...], tuple[Offer, ...]]:
+    def snapshot(self, area: str) -> tuple[tuple[Transaction, ...], tuple[Offer, ...]]:
         """The area's transactions that commands made or changed: in force, and on offer."""
         return (
             tuple(each for each in self._commanded if _involves(area, each)),
             tuple(offer for offer in self._offered.values() if _involves(area, offer[0])),
         )
 
-    def recall(
+    def restore(
         self, area: str, in_force: tuple[Transaction, ...], offers: tuple[Offer, ...]
     ) -> Iterator[str]:
         """Yields what no longer fits."""
-        known, known_offers = self.remember(area)
+        known, known_offers = self.snapshot(area)
         if (in_force, offers) == (known, known_offers):
             return
         for each in known:

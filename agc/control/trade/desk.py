@@ -62,7 +62,7 @@ class Desk:
         """Under one daemon. Agreements between daemons are in their retained notes."""
         return self._pool.economy_mw[area] if self._pool else 0.0
 
-    def recall(self, area: str, economy_mw: float) -> None:
+    def restore(self, area: str, economy_mw: float) -> None:
         if self._pool:
             self._pool.economy_mw[area] = economy_mw
             self.aims[area] = self.aims[area]._replace(economy_mw=economy_mw)

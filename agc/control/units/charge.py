@@ -36,11 +36,11 @@ class Charges:
         self.is_planned = False
         self.economic_mw = np.zeros(len(own))
 
-    def remember(self) -> dict[str, float]:
+    def snapshot(self) -> dict[str, float]:
         return dict(zip(self._names, self.pct.tolist(), strict=True))
 
-    def recall(self, charges_pct: Mapping[str, float]) -> None:
-        self.pct = np.array([charges_pct.get(name, pct) for name, pct in self.remember().items()])
+    def restore(self, charges_pct: Mapping[str, float]) -> None:
+        self.pct = np.array([charges_pct.get(name, pct) for name, pct in self.snapshot().items()])
 
     def update(self, roster: Roster, elapsed_s: float) -> None:
         if self.units.size:

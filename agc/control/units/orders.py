@@ -49,7 +49,7 @@ class UnitOrders:
         """Of the units that are not simply regulating."""
         self.in_service = np.array([unit.mode.has_setpoint for unit in units])
 
-    def remember(self) -> tuple[dict[str, ModeOrder], dict[str, dict[str, float]]]:
+    def snapshot(self) -> tuple[dict[str, ModeOrder], dict[str, dict[str, float]]]:
         """The modes and the limits that differ from the system file's."""
         modes = {}
         for index in sorted(self._ordered):
@@ -61,11 +61,11 @@ class UnitOrders:
             )
         return modes, dict(self._limits_mw)
 
-    def recall(
+    def restore(
         self, modes: Mapping[str, ModeOrder], limits_mw: Mapping[str, Mapping[str, float]]
     ) -> Iterator[str]:
         """Yields what no longer fits. Limits give way to narrower ones in the system file."""
-        if (modes, limits_mw) == self.remember():
+        if (modes, limits_mw) == self.snapshot():
             return
         self._clear()
         for name in dict.fromkeys([*modes, *limits_mw]):

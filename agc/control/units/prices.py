@@ -31,10 +31,10 @@ class FuelPrices:
         factors = {name: self._factor(order) for name, order in self._orders.items()}
         return [unit.with_fuel_at(factors.get(unit.name, 1.0)) for unit in units]
 
-    def remember(self) -> tuple[SetFuelPrice, ...]:
+    def snapshot(self) -> tuple[SetFuelPrice, ...]:
         return tuple(self._orders.values())
 
-    def recall(self, orders: tuple[SetFuelPrice, ...]) -> Iterator[str]:
+    def restore(self, orders: tuple[SetFuelPrice, ...]) -> Iterator[str]:
         """Yields what no longer fits."""
         before, changed, self._orders = self._orders, self._changed, {}
         for order in orders:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from agc.control.accounts import Totals
 from agc.control.commands import SetFrequency, SetFuelPrice, Substitute
-from agc.control.plans.keeper import PlanMemory
+from agc.control.plans.keeper import PlanSnapshot
 from agc.control.schedule import Ramp
 from agc.control.status import Status
 from agc.control.units.orders import ModeOrder
@@ -17,7 +17,7 @@ from agc.model.system import Mode
 
 
 @dataclass(frozen=True)
-class Memory:
+class AreaSnapshot:
     """Of one area."""
 
     ts: float | None = None
@@ -43,4 +43,4 @@ class Memory:
     totals: Totals = field(default_factory=Totals)
     charges_pct: dict[str, float] = field(default_factory=dict)
     setpoints_mw: dict[str, float] = field(default_factory=dict)
-    plans: PlanMemory = field(default_factory=PlanMemory)
+    plans: PlanSnapshot = field(default_factory=PlanSnapshot)
