@@ -57,9 +57,10 @@ class Accounts:
         scheduled_mw: float,
     ) -> Hour | None:
         """The readings stand for the time since the last ones. Returns an hour that has ended."""
-        seconds, ended = min(elapsed_s, max(self._system.stale_s, self._system.cycle_s)), None
+        seconds = self._metered_s(elapsed_s)
+        ended = None
         if frequency_hz is not None:
-            self.time_error_s += seconds * (frequency_hz / self._system.nominal_hz - 1)
+            self.count_time_error(elapsed_s, frequency_hz)
         hour, ts = self._hour, min(max(ts, 0.0), _LATEST_TS)
         if hour is None or not 0 <= ts - hour.start_ts < 3600:
             peak, ended = self._system.peak_hours, hour
@@ -77,6 +78,15 @@ class Accounts:
         change_mw = min(abs(due_mw - self.payback_mw), limit_mw * seconds / _PAYBACK_RAMP_S)
         self.payback_mw += math.copysign(change_mw, due_mw - self.payback_mw)
         return ended
+
+    def count_time_error(self, elapsed_s: float, frequency_hz: float) -> None:
+        self.time_error_s += self._metered_s(elapsed_s) * (
+            frequency_hz / self._system.nominal_hz - 1
+        )
+
+    def _metered_s(self, elapsed_s: float) -> float:
+        """A reading stands for no longer than it would stay good."""
+        return min(elapsed_s, max(self._system.stale_s, self._system.cycle_s))
 
     def _add(
         self, hour: Hour, seconds: float, actual_mw: float | None, scheduled_mw: float

@@ -14,11 +14,11 @@ class ByUnit(Mapping[str, float]):
     """A unit whose figure is NaN is left out. Most are never read, so the dict is made late."""
 
     def __init__(self, names: Sequence[str], array: Floats) -> None:
-        self._names, self.array = names, array
+        self.names, self.array = names, array
 
     @cached_property
     def as_dict(self) -> dict[str, float]:
-        pairs = zip(self._names, self.array.tolist(), strict=True)
+        pairs = zip(self.names, self.array.tolist(), strict=True)
         whole = len(self) == len(self.array)
         return dict(pairs if whole else compress(pairs, (~np.isnan(self.array)).tolist()))
 
@@ -42,8 +42,8 @@ class ByUnit(Mapping[str, float]):
 
 
 def as_array(figures: Mapping[str, float], names: Sequence[str]) -> Floats:
-    """`names` are all the area's units, in order."""
-    if isinstance(figures, ByUnit):
+    """In the order of `names`, with NaN for a name that has no figure."""
+    if isinstance(figures, ByUnit) and figures.names == names:
         return figures.array
     return np.fromiter(map(figures.get, names, repeat(math.nan)), float, len(names))
 

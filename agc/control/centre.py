@@ -7,26 +7,23 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from statistics import median
 from typing import TYPE_CHECKING
 
 from agc.control import commands
-from agc.control.alarms import Annunciator
+from agc.control.area import ControlArea
+from agc.control.by_unit import as_array
 from agc.control.commands import Command, Refused
-from agc.control.controller import Controller
 from agc.control.decision import Decision, Status
-from agc.control.frequency_schedule import FrequencySchedule
-from agc.control.metering.vetting import Metering
+from agc.control.frequency_schedule import FrequencySchedule, check_frequency_order
 from agc.control.network_view import NO_NETWORK, NetworkView
 from agc.control.scan import Alarm, Scan
-from agc.control.snapshot import AreaSnapshot
+from agc.control.snapshot import AreaSnapshot, upgraded
 from agc.control.trade.desk import Desk
-from agc.control.units.prices import FuelPrices
 from agc.model.system import OUTSIDE, Mode, System, Unit
 
 if TYPE_CHECKING:
     from agc.control.network_monitor import NetworkMonitor
-
-_WIDEST_OFFSET_HZ = 0.2
 
 
 class ControlCentre:
@@ -35,10 +32,8 @@ class ControlCentre:
     ) -> None:
         """With `on_error`, an exception costs only its own part, whose name is passed to it."""
         self.system, self.on_error = system, on_error
-        self.controllers = {area: Controller(system, area) for area in areas}
-        self._metering = {area: Metering(system, area) for area in areas}
-        self._annunciators = {area: Annunciator() for area in areas}
-        self._prices = {area: FuelPrices(system.units_in(area)) for area in areas}
+        self._areas = {name: ControlArea(system, name) for name in areas}
+        self.controllers = {name: area.controller for name, area in self._areas.items()}
         self.desk = Desk(system, areas)
         self.monitor: NetworkMonitor | None = None
         if system.network:
@@ -47,47 +42,51 @@ class ControlCentre:
             self.monitor = network_monitor.NetworkMonitor(system, system.network, areas)
         # A time error is the whole interconnection's, so no part of one corrects it alone.
         whole = len(areas) == len(system.areas) and not system.ties_of(OUTSIDE)
-        self._frequency = FrequencySchedule(
-            system.nominal_hz, system.time_correction if whole else None
-        )
+        correction = system.time_correction if whole else None
+        groups = ([name for name in areas if name in group] for group in system.tied_groups())
+        self._frequencies = [
+            FrequencySchedule(group, system.nominal_hz, correction) for group in groups if group
+        ]
+        self._frequency_of = {name: each for each in self._frequencies for name in each.areas}
+        self._frequency_order: commands.SetFrequency | None = None
         self._views: dict[str, NetworkView] = {}
-        self._ts: float | None = None
-        self._recalled_ts: dict[str, float | None] = {}
-        """The time of each memory that has been recalled since the last cycle."""
         self.failed: set[str] = set()
         """Areas whose controllers raised an exception, and can no longer be trusted."""
 
     def restart(self) -> None:
-        """For a clock that has gone back. Orders stand."""
-        for part in (*self.controllers.values(), *self._metering.values(), self.desk, self.monitor):
+        """For a clock that has gone back. Orders and verdicts stand."""
+        for part in (*self._areas.values(), self.desk, self.monitor):
             if part:
                 part.restart()
 
     def step(self, scans: Mapping[str, Scan]) -> dict[str, Decision]:
-        first, scan = next(iter(scans.items()))
-        self._ts, step_s, troubles = (
-            scan.ts,
-            min(scan.elapsed_s, self.system.cycle_s),
-            list[Alarm](),
-        )
+        scan = next(iter(scans.values()))
+        step_s = min(scan.elapsed_s, self.system.cycle_s)
+        troubles = list[Alarm]()
         scans = dict(scans)
-        for area, metering in self._metering.items():
+        for area, parts in self._areas.items():
             raw = scans.pop(area)
             with self._guarded(area, []):
-                self._catch_up(area, raw)
-                scans[area] = metering.vet(raw)
+                parts.catch_up(raw)
+                if (priced := parts.repriced_units()) is not None:
+                    parts.controller.base_points.price_at(priced)
+                    self.desk.price_at(area, priced)
+                scans[area] = parts.metering.vet(raw)
         if self.monitor:
             with self._guarded("load_flow", troubles):
                 self._views = {area: NetworkView(view.model) for area, view in self._views.items()}
                 self._views = self.monitor.update(scans)
-        self._frequency.advance(scan.ts, step_s, self.controllers[first].accounts.time_error_s)
-        offset_hz = self._frequency.hz - self.system.nominal_hz
+        time_errors_s = {a: each.accounts.time_error_s for a, each in self.controllers.items()}
+        for frequency in self._frequencies:
+            frequency.advance(scan.ts, step_s, self._frequency_order, time_errors_s)
         with self._guarded("interchange", troubles):
             self.desk.advance(scan.ts, scan.elapsed_s)
 
         decisions = {}
         for area, controller in self.controllers.items():
-            aim = self.desk.aims[area]._replace(frequency_offset_hz=offset_hz)
+            aim = self.desk.aims[area]._replace(
+                frequency_offset_hz=self._frequency_of[area].offset_hz
+            )
             if area in scans and area not in self.failed:
                 with self._guarded(area, []):
                     decisions[area] = controller.step(
@@ -100,6 +99,7 @@ class ControlCentre:
                     area, scan.ts, controller.cycle, Status.SUSPENDED, reason
                 )
 
+        self._count_unmetered_time_error(decisions, scan.elapsed_s)
         with self._guarded("interchange", troubles):
             self.desk.review(decisions, self.controllers, self.monitor, scan.ts, step_s)
         # An area that only watches has nothing to say to other daemons.
@@ -112,14 +112,28 @@ class ControlCentre:
             self._offer_help(decisions)
         for area, decision in decisions.items():
             alarms = tuple(replace(alarm, subject=area) for alarm in dict.fromkeys(troubles))
-            alarms = self._annunciators[area].mark(decision.alarms + alarms)
+            alarms = self._areas[area].annunciate(decision.alarms + alarms)
             if alarms != decision.alarms:
                 decisions[area] = replace(decision, alarms=alarms)
         return decisions
 
+    def areas_concerned(self, area: str, command: Command) -> list[str]:
+        """Those of our areas whose snapshots the command would change, its own area last."""
+        match command:
+            case commands.SetFrequency() | commands.SetTimeError():
+                others = set(self._areas)
+            case commands.AddTransaction():
+                others = {command.from_area, command.to_area} | self.desk.book.parties(command.name)
+            case commands.CancelTransaction(name):
+                others = self.desk.book.parties(name)
+            case _:
+                others = set()
+        return [*(name for name in self._areas if name in others and name != area), area]
+
     def obey(self, area: str, command: Command) -> None:
         """Raises `Refused`."""
-        controller = self.controllers[area]
+        parts = self._areas[area]
+        controller = parts.controller
         match command:
             case commands.SetSchedule(mw, ramp_s):
                 self._check_interchange(area, mw)
@@ -129,10 +143,9 @@ class ControlCentre:
                 self.desk.book.add(area, command, self._now_ts(area))
             case commands.CancelTransaction(name):
                 self.desk.book.cancel(area, name, self._now_ts(area))
-            case commands.SetFrequency(hz):
-                if abs(hz - self.system.nominal_hz) > _WIDEST_OFFSET_HZ:
-                    raise Refused(f"hz is over {_WIDEST_OFFSET_HZ:g} Hz from nominal")
-                self._frequency.order = command
+            case commands.SetFrequency():
+                check_frequency_order(command, self.system.nominal_hz, parts.ts)
+                self._frequency_order = command
             case commands.SetTimeError(seconds):
                 for each in self.controllers.values():
                     each.accounts.time_error_s = seconds
@@ -149,18 +162,19 @@ class ControlCentre:
             case commands.SetLimits():
                 controller.orders.set_limits(command)
             case commands.SetFuelPrice():
-                self._prices[area].order(command)
+                parts.prices.order(command)
             case commands.Substitute():
-                self._metering[area].substitute(command)
+                parts.metering.substitute(command)
             case commands.Release(point):
-                self._metering[area].release(point)
+                parts.metering.release(point)
             case commands.Acknowledge():
-                self._annunciators[area].acknowledge(command)
+                parts.annunciator.acknowledge(command)
             case commands.SetPlan(plan):
                 controller.plans.order(plan)
+        parts.note(command)
 
     def fuel_priced(self, area: str) -> list[Unit]:
-        return self._prices[area].priced(self.system.units_in(area))
+        return self._areas[area].prices.priced(self.system.units_in(area))
 
     def planning_basis(self, area: str) -> tuple[object, ...]:
         """All whose change calls for a new plan."""
@@ -168,88 +182,58 @@ class ControlCentre:
         modes, limits_mw = controller.orders.snapshot()
         unfit = controller.plans.turns.unfit().tobytes()
         orders = {name: each.mode for name, each in modes.items()}, limits_mw
-        return unfit, *orders, self._prices[area].snapshot()
+        return unfit, *orders, self._areas[area].prices.snapshot()
+
+    def verdicts(self, area: str) -> object:
+        """A value that changes when a meter or a unit is distrusted, or trusted again."""
+        return self.controllers[area].keeper.ordered, self._areas[area].annunciator.verdicts
 
     def snapshot(self, area: str) -> AreaSnapshot:
-        controller, frequency = self.controllers[area], self._frequency
-        keeper, mode = controller.keeper, controller.observer.mode
-        unit_modes, unit_limits_mw = controller.orders.snapshot()
         transactions, offers = self.desk.book.snapshot(area)
-        return AreaSnapshot(
-            ts=self._recalled_ts.get(area, self._ts),
-            cycle=controller.cycle,
-            status=keeper.snapshot(),
-            reason=keeper.reason if keeper.status is Status.SUSPENDED else None,
-            mode=None if mode is self.system.area(area).mode else mode,
-            schedule=controller.schedule.snapshot(),
-            unit_modes=unit_modes,
-            unit_limits_mw=unit_limits_mw,
-            fuel_prices=self._prices[area].snapshot(),
-            substitutes=self._metering[area].snapshot(),
-            acknowledged=self._annunciators[area].snapshot(),
+        return replace(
+            self._areas[area].snapshot(),
             transactions=transactions,
             offers=offers,
-            frequency_order=frequency.order,
-            frequency_offset_hz=frequency.hz - self.system.nominal_hz,
-            time_correction=frequency.correcting,
+            frequency_order=self._frequency_order,
+            frequency_offset_hz=self._frequency_of[area].offset_hz,
+            time_correction=self._frequency_of[area].correcting,
             economy_mw=self.desk.economy_mw(area),
-            totals=controller.accounts.snapshot(),
-            charges_pct=controller.base_points.charges.snapshot(),
-            setpoints_mw=controller.last_setpoints_mw().as_dict,
-            plans=controller.plans.snapshot(),
+            negotiation=self.desk.negotiation(area),
+            branches=self.monitor.readings.snapshot(area) if self.monitor else {},
         )
 
-    def restore(self, area: str, memory: AreaSnapshot) -> list[str]:
-        """In place of all the area's orders and totals. Returns those that do not fit."""
-        controller = self.controllers[area]
-        self._recalled_ts[area], controller.cycle = memory.ts, memory.cycle
-        controller.keeper.restore(memory.status, memory.reason)
-        unfit = [
-            *self._recall_as_commands(area, memory),
-            *controller.orders.restore(memory.unit_modes, memory.unit_limits_mw),
-            *self._prices[area].restore(memory.fuel_prices),
-            *self._metering[area].restore(memory.substitutes),
-            *self.desk.book.restore(area, memory.transactions, memory.offers),
-            *controller.plans.restore(memory.plans),
-        ]
-        tied = bool(self.system.ties_of(area))
-        controller.schedule.restore(memory.schedule if tied else None)
-        if memory.schedule and not tied:
-            unfit.append("the schedule: this area has no tie")
-        self._annunciators[area].restore(memory.acknowledged)
-        offset_hz = sorted([-_WIDEST_OFFSET_HZ, memory.frequency_offset_hz, _WIDEST_OFFSET_HZ])[1]
-        self._frequency.hz = self.system.nominal_hz + offset_hz
-        self._frequency.correcting = memory.time_correction
-        self.desk.restore(area, memory.economy_mw)
-        controller.accounts.restore(memory.totals)
-        controller.base_points.charges.restore(memory.charges_pct)
-        controller.inherit(memory.setpoints_mw)
+    def restore(self, area: str, snapshot: AreaSnapshot) -> list[str]:
+        """In place of all the area's state. Returns the orders that do not fit."""
+        snapshot = upgraded(snapshot)
+        unfit = list(self.desk.book.restore(area, snapshot.transactions, snapshot.offers))
+        self._frequency_order = snapshot.frequency_order
+        try:
+            if self._frequency_order:
+                check_frequency_order(self._frequency_order, self.system.nominal_hz, None)
+        except Refused as refusal:
+            self._frequency_order = None
+            unfit.append(f"the frequency: {refusal}")
+        self._frequency_of[area].restore(snapshot.frequency_offset_hz, snapshot.time_correction)
+        self.desk.restore(area, snapshot.economy_mw, snapshot.negotiation, snapshot.ts or 0.0)
+        unfit = self._areas[area].restore(snapshot, unfit)
+        if self.monitor:
+            controller = self.controllers[area]
+            outputs_mw = as_array(snapshot.fleet.readings_mw, controller.unit_names)
+            self.monitor.readings.restore(
+                area, snapshot.branches, outputs_mw, controller.known_online
+            )
         return unfit
 
-    def _recall_as_commands(self, area: str, memory: AreaSnapshot) -> Iterator[str]:
-        self._frequency.order = None
-        mode = commands.SetAreaMode(memory.mode or self.system.area(area).mode)
-        for what, command in (("area's mode", mode), ("frequency", memory.frequency_order)):
-            try:
-                if command:
-                    self.obey(area, command)
-            except Refused as refusal:
-                yield f"the {what}: {refusal}"
-
-    def _catch_up(self, area: str, scan: Scan) -> None:
-        """With the orders and the time that have come since the last cycle."""
-        controller = self.controllers[area]
-        if self._prices[area].has_changed() or controller.plans.water.is_repriced:
-            priced = self._prices[area].priced(
-                controller.plans.water.priced(self.system.units_in(area))
-            )
-            controller.base_points.price_at(priced)
-            self.desk.price_at(area, priced)
-        if (recalled_ts := self._recalled_ts.pop(area, None)) is not None:
-            missed_s = scan.ts - recalled_ts - scan.elapsed_s
-            self._metering[area].skip(max(missed_s, -scan.elapsed_s))
-            if controller.skip(missed_s):
-                self._metering[area].restart()
+    def _count_unmetered_time_error(
+        self, decisions: Mapping[str, Decision], elapsed_s: float
+    ) -> None:
+        """An area that has lost its frequency meters counts by those of the areas tied to it."""
+        for frequency in self._frequencies:
+            measured_hz = {area: decisions[area].frequency_hz for area in frequency.areas}
+            known_hz = [hz for hz in measured_hz.values() if hz is not None]
+            for area, hz in measured_hz.items():
+                if hz is None and known_hz:
+                    self.controllers[area].accounts.count_time_error(elapsed_s, median(known_hz))
 
     def _offer_help(self, decisions: Mapping[str, Decision]) -> None:
         """A pool's plan may stop a unit and import. Half of the others' spare reserve counts."""
@@ -264,9 +248,10 @@ class ControlCentre:
             self.controllers[area].plans.help_mw = min(others_mw, importable_mw)
 
     def _now_ts(self, area: str) -> float:
-        if self._ts is None or area in self._recalled_ts:
+        parts = self._areas[area]
+        if parts.ts is None or parts.is_restored:
             raise Refused("no cycle has run yet, so the time is unknown")
-        return self._ts
+        return parts.ts
 
     def _check_interchange(self, area: str, mw: float) -> None:
         ties = self.system.ties_of(area)

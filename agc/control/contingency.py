@@ -23,7 +23,7 @@ class ReserveMonitor:
     def __init__(self, area: Area, units: Sequence[Unit]) -> None:
         self._area, self._names = area, [unit.name for unit in units]
         self._capabilities_mw = np.array([unit.reserve_capability_mw for unit in units])
-        self._short = False
+        self.is_short = False
 
     def review(self, roster: Roster) -> Cover:
         outputs_mw = np.maximum(roster.outputs_mw, 0.0) * roster.online
@@ -35,7 +35,7 @@ class ReserveMonitor:
             worst = int((outputs_mw + held_mw * (outputs_mw > 0)).argmax())
             reserve_mw, loss_mw = reserve_mw - float(held_mw[worst]), float(outputs_mw[worst])
             what = f"largest loss, that of {self._names[worst]}"
-        self._short = reserve_mw < loss_mw * (_CLEARS_AT if self._short else 1)
+        self.is_short = reserve_mw < loss_mw * (_CLEARS_AT if self.is_short else 1)
         name = self._area.name
         alarm = Alarm("reserve_low", name, f"the reserve of area {name} does not cover its {what}")
-        return Cover(reserve_mw, loss_mw, (alarm,) * self._short)
+        return Cover(reserve_mw, loss_mw, (alarm,) * self.is_short)

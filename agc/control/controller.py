@@ -1,6 +1,5 @@
 """One area's controller. The daemon, studies and tests all drive this same object."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -24,12 +23,15 @@ from agc.control.regulation.pi import PiRegulator
 from agc.control.regulation.predictive import PredictiveRegulator
 from agc.control.scan import Measures, Point, Scan
 from agc.control.schedule import Schedule
+from agc.control.snapshot import SNAPSHOT_VERSION, AreaSnapshot, Latches
 from agc.control.status import Event, Status, StatusKeeper
-from agc.control.units.following import FollowWatch
+from agc.control.units.following import NotTrackingDetector
+from agc.control.units.meter_offsets import MeterOffsets
 from agc.control.units.orders import UnitOrders
 from agc.control.units.roster import Roster
 from agc.control.units.tracker import UnitTracker
 from agc.errors import NoSolution, listing
+from agc.model.arrays import Flags, Floats
 from agc.model.regulation import RegulatorKind, UnitMode
 from agc.model.system import Mode, PenaltyFactors, System
 
@@ -55,15 +57,40 @@ class Controller:
         self._last: tuple[Scan, Roster, Decision] | None = None
         self.roster: Roster | None = None
         self._cut_off_s = 0.0
+        self._status_set_aside: Status | None = None
+        self._ordered_mode: Mode | None = None
         self.cycle = 0
+        self._offsets = MeterOffsets(self._units, system.nominal_hz)
+        self._tracker = UnitTracker(self._units, self._offsets)
+        self._follow = NotTrackingDetector(self._units, system.nominal_hz, self._offsets)
         self.restart()
 
+    @property
+    def is_filed_to_monitor(self) -> bool:
+        return self._area.monitoring
+
+    @property
+    def unit_names(self) -> list[str]:
+        return self._tracker.names
+
+    @property
+    def measured(self) -> Flags:
+        """The units that had a good reading in the last cycle."""
+        return self._tracker.measured
+
+    @property
+    def known_online(self) -> Floats:
+        return self._tracker.known_online
+
     def restart(self) -> None:
-        """Forget all but the orders, so that the next setpoints start from measured output."""
+        """The next setpoints start from measured output. Orders and verdicts stand."""
         system, area = self._system, self._area
         assist_mw, emergency_mw = system.ace_thresholds_mw(area.name)
-        self._tracker, self._handover = UnitTracker(self._units), Handover(system.cycle_s)
-        self._follow = FollowWatch(self._units, system.nominal_hz)
+        self._handover = Handover(system.cycle_s)
+        self._tracker.outdate_readings()
+        self.plans.turns.outdate_readings()
+        self.keeper.restart()
+        self._let_go_of_old_setpoints()
         self._regions = RegionWatch(assist_mw, emergency_mw)
         self._regulator: Regulator = (
             PiRegulator(area)
@@ -78,8 +105,10 @@ class Controller:
         delivered = scan.connected and scan.confirmed
         self._cut_off_s = 0.0 if delivered else self._cut_off_s + scan.elapsed_s
         self._review_handover(scan)
-        if self._cut_off_s > LONG_HOLD_S or not self.keeper.status.sends:
-            self._tracker.let_go()
+        if not self.keeper.status.sends:
+            self._let_go_of_all_units()
+        elif self._cut_off_s > LONG_HOLD_S:
+            self._let_go_of_old_setpoints()
         # After a gap, plants still get no more than one cycle's ramp. Until the broker has the last
         # setpoints they get none, so that no plant ever sees a jump.
         moving = delivered and not self._handover.repeating
@@ -105,8 +134,9 @@ class Controller:
             self.keeper.review(hindrance, scan.elapsed_s)
 
         tracker, status = self._tracker, self._status(scan)
-        if not scan.in_charge:
-            tracker.setpoints_mw = np.where(roster.online, tracker.last_mw(), np.nan)
+        # A unit that is silent, or in an area that holds, goes on with its inherited setpoint.
+        if tracker.adopt_inherited(roster.online) and delivered and status.sends:
+            self._handover.repeating = False
         if moved:
             if status is Status.CONTROLLING:
                 tracker.setpoints_mw[roster.movable] = moved.setpoints_mw[roster.movable]
@@ -130,36 +160,104 @@ class Controller:
             self._last = scan, roster, decision
         return decision
 
-    def last_setpoints_mw(self) -> ByUnit:
-        return ByUnit(self._tracker.names, self._tracker.last_mw())
+    def snapshot(self) -> AreaSnapshot:
+        """Its own part of the area's."""
+        unit_modes, unit_limits_mw = self.orders.snapshot()
+        charges = self.base_points.charges
+        reason = self.keeper.reason
+        return AreaSnapshot(
+            version=SNAPSHOT_VERSION,
+            cycle=self.cycle,
+            status=self.keeper.ordered,
+            # A reason may quote a payload, and other daemons refuse text that cannot be printed.
+            reason=reason and "".join(filter(str.isprintable, reason)),
+            status_set_aside=self._status_set_aside,
+            filed_monitoring=self._area.monitoring,
+            mode=self._ordered_mode,
+            schedule=self.schedule.snapshot(),
+            unit_modes=unit_modes,
+            unit_limits_mw=unit_limits_mw,
+            plans=self.plans.snapshot(),
+            totals=self.accounts.snapshot(),
+            charges_pct=charges.snapshot(),
+            setpoints_mw=ByUnit(self.unit_names, self._tracker.last_mw()).as_dict,
+            hold=self.keeper.snapshot(),
+            latches=Latches(
+                self._regions.region,
+                self._regions.worsening,
+                self._reserve.is_short,
+                self.observer.blind_s,
+                self._cut_off_s,
+            ),
+            fleet=self._tracker.snapshot(),
+            tracking=self._follow.snapshot(),
+            meter_offsets=self._offsets.snapshot(),
+            charge_gauges=charges.snapshot_gauges(),
+        )
 
-    def inherit(self, setpoints_mw: Mapping[str, float]) -> None:
-        """Go on from another controller's last setpoints."""
-        self._tracker.inherit(as_array(setpoints_mw, self._tracker.names))
+    def restore(self, snapshot: AreaSnapshot) -> list[str]:
+        """Returns the orders that the system file has no place for."""
+        self.cycle = snapshot.cycle
+        status = snapshot.status
+        self._status_set_aside = snapshot.status_set_aside
+        if not self._area.monitoring:
+            status = status or self._status_set_aside
+            self._status_set_aside = None
+        self.keeper.restore(status, snapshot.reason, snapshot.hold)
+        self._regions.region = snapshot.latches.region
+        self._regions.worsening = snapshot.latches.worsening
+        self._reserve.is_short = snapshot.latches.reserve_is_short
+        self.observer.blind_s = snapshot.latches.blind_s
+        self._cut_off_s = snapshot.latches.cut_off_s
+        self.accounts.restore(snapshot.totals)
+        self.base_points.charges.restore(snapshot.charges_pct)
+        self.base_points.charges.restore_gauges(snapshot.charge_gauges)
+        self._offsets.restore(snapshot.meter_offsets)
+        self._follow.restore(snapshot.tracking)
+        self._tracker.restore(snapshot.fleet)
+        self._tracker.inherit(as_array(snapshot.setpoints_mw, self.unit_names))
         self._regulator.take_over()
-        if setpoints_mw:
+        if snapshot.setpoints_mw:
             self._handover.begin()
+        return self._restore_orders(snapshot)
+
+    def _restore_orders(self, snapshot: AreaSnapshot) -> list[str]:
+        unfit = []
+        try:
+            self.set_mode(snapshot.mode)
+        except Refused as refusal:
+            self.set_mode(None)
+            unfit.append(f"the area's mode: {refusal}")
+        tied = bool(self._system.ties_of(self._area.name))
+        self.schedule.restore(snapshot.schedule if tied else None)
+        if snapshot.schedule and not tied:
+            unfit.append("the schedule: this area has no tie")
+        unfit += self.orders.restore(snapshot.unit_modes, snapshot.unit_limits_mw)
+        unfit += self.plans.restore(snapshot.plans, self.known_online, snapshot.ts)
+        return unfit
 
     def skip(self, seconds: float) -> bool:
-        """Allow for time in which no cycle ran. Returns whether control had to start afresh."""
+        """Allow for time in which no cycle ran. Returns whether control must start afresh."""
         if seconds > -self._system.cycle_s - MAX_SKEW_S:
             self.schedule.advance(seconds)
-        if long := abs(seconds) > self._handover.longest_s:
-            self.restart()
-        elif self._handover.repeating:
+        if self._handover.repeating:
             self._handover.begin(seconds)
-        return long
+        return abs(seconds) > self._handover.longest_s
 
     def order_status(self, event: Event) -> None:
         sent = self.keeper.status.sends
         self.keeper.order(event)
+        self._status_set_aside = None
         if self.keeper.status.sends != sent:
-            self._tracker.let_go()
+            self._let_go_of_all_units()
             self._regulator.forget()
 
-    def set_mode(self, mode: Mode) -> None:
-        if mode is Mode.FLAT_TIE_LINE and not self._system.ties_of(self._area.name):
+    def set_mode(self, ordered: Mode | None) -> None:
+        """None stands for the system file's."""
+        mode = ordered or self._area.mode
+        if ordered is Mode.FLAT_TIE_LINE and not self._system.ties_of(self._area.name):
             raise Refused("this area has no tie to hold")
+        self._ordered_mode = ordered
         if mode is not self.observer.mode:
             self.observer.mode = mode
             self._regulator.rebase()
@@ -170,9 +268,10 @@ class Controller:
         if order.ramp_s and not (roster and roster.online[unit]):
             raise Refused(f"{order.unit} is not known to be online, so its ramp has no start")
         self.orders.set_mode(order, float(roster.now_mw[unit]) if roster else 0.0)
-        if roster and not roster.following[unit]:
+        if self._follow.failed[unit]:
             self._tracker.let_go(unit)
-        self._follow.clear(unit)
+            self._offsets.set(unit, 0.0)
+            self._follow.clear(unit)
         self.plans.turns.clear(unit)
         self._tracker.trips.clear(unit)
 
@@ -206,9 +305,17 @@ class Controller:
         if not (scan.in_charge or handover.repeating):
             handover.begin()
         if handover.has_lapsed(scan.elapsed_s):
-            self._tracker.inherited_mw = None
+            self._tracker.inherited_mw[~self._follow.failed] = np.nan
             if handover.repeating:
-                self._tracker.let_go()
+                self._let_go_of_old_setpoints()
+
+    def _let_go_of_old_setpoints(self) -> None:
+        """A frozen setpoint stays, since its unit's reading may be what is wrong."""
+        self._tracker.let_go(~self._follow.failed)
+
+    def _let_go_of_all_units(self) -> None:
+        self._tracker.let_go()
+        self._follow.clear()
 
     def _status(self, scan: Scan) -> Status:
         return self.keeper.status if scan.in_charge else Status.MONITORING
@@ -225,12 +332,14 @@ class Controller:
             roster, regions.region, regions.worsening, step_s, self.plans.turns.leaving
         )
         frequency_hz = balance and balance.frequency_hz
+        self._follow.clear(~self.orders.in_service)
         self._follow.review(
             roster,
             scan.elapsed_s,
             frequency_hz and frequency_hz - self._system.nominal_hz,
-            judge=balance is not None and scan.connected and not self._handover.repeating,
+            judge=balance is not None and scan.connected and scan.in_charge,
         )
+        roster.alarms += self._offsets.alarms(~self._follow.failed)
         self.plans.excuse(roster)
         self.base_points.charges.update(roster, step_s)
         return roster
@@ -299,7 +408,8 @@ class Controller:
             region=None if figures["ace_mw"] is None else self._regions.region,
             doubtful=scan.doubtful,
             setpoints_mw=tracker.by_name(tracker.setpoints_mw, sent),
-            outputs_mw=tracker.by_name(roster.outputs_mw, roster.measured),
+            outputs_mw=tracker.by_name(roster.readings_mw, roster.measured),
+            meter_offsets_mw=tracker.by_name(self._offsets.mw, self._offsets.mw != 0),
             unit_modes=modes,
             lags_s={} if lags_s is None else tracker.by_name(lags_s, sent),
             charges_pct=self.base_points.charges.snapshot(),

@@ -51,6 +51,9 @@ class Decision:
     setpoints_mw: Mapping[str, float] = field(default_factory=dict)
     base_points_mw: Mapping[str, float] = field(default_factory=dict)
     outputs_mw: Mapping[str, float] = field(default_factory=dict)
+    """As the meters read."""
+    meter_offsets_mw: Mapping[str, float] = field(default_factory=dict)
+    """Of the units whose readings differ steadily from their setpoints."""
     losses_mw: float | None = None
     penalty_factors: Mapping[str, float] = field(default_factory=dict)
     branch_loadings: Mapping[str, float] = field(default_factory=dict)

@@ -24,7 +24,7 @@ class NetworkMonitor:
         self.restart()
 
     def restart(self) -> None:
-        self._readings = NetworkReadings(self._system, self._network, self._areas)
+        self.readings = NetworkReadings(self._system, self._network, self._areas)
         self._layout: object = None
         self._flow: AreaFlow | None = None
         self._is_solved = False
@@ -32,9 +32,9 @@ class NetworkMonitor:
 
     def update(self, scans: Mapping[str, Scan]) -> dict[str, NetworkView]:
         fresh, failure, self._is_solved = dict[str, AreaModel](), None, False
-        doubts = self._readings.take(scans)
+        doubts = self.readings.take(scans)
         try:
-            if self._readings.watched:
+            if self.readings.watched:
                 fresh = self._solve()
         except NoSolution as error:
             failure = str(error)
@@ -50,15 +50,15 @@ class NetworkMonitor:
 
     def solved(self) -> tuple[AreaFlow, Floats] | None:
         """The last cycle's load flow and its generators' outputs, if it had one."""
-        return (self._flow, self._readings.output_mw) if self._flow and self._is_solved else None
+        return (self._flow, self.readings.output_mw) if self._flow and self._is_solved else None
 
     def snapshot(self) -> Snapshot | None:
         if not (solved := self.solved()):
             return None
-        return Snapshot.of(*solved, np.isin(self._network.buses.area, list(self._readings.watched)))
+        return Snapshot.of(*solved, np.isin(self._network.buses.area, list(self.readings.watched)))
 
     def _solve(self) -> dict[str, AreaModel]:
-        now = self._readings
+        now = self.readings
         known = ~np.isnan(now.ties_mw)
         flags = now.closed, now.online, now.metered, known
         layout = *(each.tobytes() for each in flags), frozenset(now.watched)
@@ -82,7 +82,7 @@ class NetworkMonitor:
             yield Alarm(
                 "load_flow_failed", area, f"{failure}; dispatch goes on with {kept} penalty factors"
             )
-        for branch in np.flatnonzero(branches.closed & ~self._readings.closed).tolist():
+        for branch in np.flatnonzero(branches.closed & ~self.readings.closed).tolist():
             if area in (buses.area[branches.start[branch]], buses.area[branches.end[branch]]):
                 yield Alarm(
                     "branch_open",

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from agc.control.network_view import BranchRecord
 from agc.control.scan import Alarm, Measures, Point, Reading, Scan, UnitColumns
+from agc.model.arrays import Floats
 from agc.model.network import Network
 from agc.model.system import System
 
@@ -32,6 +34,26 @@ class NetworkReadings:
         self.online, self.closed = network.generators.online.copy(), network.branches.closed.copy()
         self.ties_mw = np.full(len(system.ties), np.nan)
         self.watched: set[str] = set()
+
+    def snapshot(self, area: str) -> dict[str, BranchRecord]:
+        index = self._network.branches.index
+        return {
+            name: BranchRecord(bool(status), bool(self.closed[index[name]]))
+            for (reporter, name), status in self._statuses.items()
+            if reporter == area
+        }
+
+    def restore(
+        self, area: str, branches: Mapping[str, BranchRecord], outputs_mw: Floats, online: Floats
+    ) -> None:
+        """The arrays follow the area's units, with NaN for one that has never been heard."""
+        index = self._network.branches.index
+        for name in branches.keys() & index.keys():
+            self._statuses[area, name] = float(branches[name].reported_closed)
+            self.closed[index[name]] = branches[name].closed
+        heard = ~np.isnan(outputs_mw)
+        self.output_mw[self._units[area][heard]] = outputs_mw[heard]
+        self.online[self._units[area][heard]] = online[heard]
 
     def take(self, scans: Mapping[str, Scan]) -> dict[str, list[Alarm]]:
         """Returns what is in doubt, by area."""

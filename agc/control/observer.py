@@ -29,7 +29,7 @@ class Observer:
         self._actual = self._ties + [each for each in transfers if each.measures is Measures.TIE]
         self._dynamic = [each for each in transfers if each.measures is Measures.SCHEDULE]
         self.accounts = Accounts(system, area)
-        self.mode, self._blind_s = self._area.mode, 0.0
+        self.mode, self.blind_s = self._area.mode, 0.0
 
     def observe(
         self, scan: Scan, own_schedule_mw: float, aim: Aim
@@ -59,7 +59,7 @@ class Observer:
         reporting_ace_mw = area_control_error_mw(
             Mode.TIE_LINE_BIAS, self._area.bias_mw_per_tenth_hz, error_mw, error_hz
         )
-        self._blind_s = self._blind_s + scan.elapsed_s if ace_mw is None else 0.0
+        self.blind_s = self.blind_s + scan.elapsed_s if ace_mw is None else 0.0
         balance = None
         if ace_mw is not None:
             bias_mw_per_hz = self._area.bias_mw_per_hz * (self.mode is not Mode.FLAT_TIE_LINE)
@@ -103,7 +103,7 @@ class Observer:
         )
 
     def alarms(self, scan: Scan) -> Iterator[Alarm]:
-        if self._blind_s > BLIND_S:
+        if self.blind_s > BLIND_S:
             name = self._area.name
             yield Alarm("ace_unknown", name, f"area {name} has had no ACE for over 30 minutes")
         for tie, limit_mw in zip(self._ties, self._limits_mw, strict=True):

@@ -16,15 +16,17 @@ class Schedule:
         self.restore(None)
 
     def snapshot(self) -> Ramp | None:
-        ramp = Ramp(self.mw, self._target_mw, self._remaining_s)
-        return None if ramp == self._filed else ramp
+        """None unless it was ordered."""
+        return Ramp(self.mw, self._target_mw, self._remaining_s) if self._is_ordered else None
 
     def restore(self, ramp: Ramp | None) -> None:
+        self._is_ordered = ramp is not None
         ramp = ramp or self._filed
         self.mw, self._target_mw, self._remaining_s = ramp.mw, ramp.target_mw, ramp.remaining_s
 
     def ramp_to(self, mw: float, ramp_s: float) -> None:
         self._target_mw, self._remaining_s = mw, ramp_s
+        self._is_ordered = True
 
     def ahead_mw(self, seconds: float) -> float:
         """How much further it will ramp in that time."""

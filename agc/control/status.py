@@ -1,5 +1,6 @@
 """An area's status, and every way in which it can change."""
 
+from dataclasses import dataclass
 from enum import StrEnum, auto
 
 
@@ -34,25 +35,51 @@ _NEXT = {
 }
 
 
+@dataclass(frozen=True)
+class HoldSnapshot:
+    """How far the area is on its way from holding to being suspended."""
+
+    unable_s: float = 0.0
+    has_controlled: bool = False
+
+
 class StatusKeeper:
     def __init__(self, suspend_after_s: float, *, monitoring: bool) -> None:
         self._suspend_after_s = suspend_after_s
         self._has_controlled = False
+        self._is_ordered = False
         self.status = self._filed = Status.MONITORING if monitoring else Status.HOLDING
         self.reason: str | None = None
         self.unable_s = 0.0
 
-    def snapshot(self) -> Status | None:
-        """Controlling counts as holding: only telemetry can tell them apart."""
-        status = Status.HOLDING if self.status.sends else self.status
-        return None if status is self._filed else status
+    @property
+    def ordered(self) -> Status | None:
+        """None if it is as the system file says. Controlling counts as holding, since only
+        telemetry can tell them apart.
+        """
+        if not (self._is_ordered or self.status is Status.SUSPENDED):
+            return None
+        return Status.HOLDING if self.status.sends else self.status
 
-    def restore(self, status: Status | None, reason: str | None) -> None:
-        status = status or self._filed
+    def snapshot(self) -> HoldSnapshot:
+        return HoldSnapshot(self.unable_s, self._has_controlled)
+
+    def restore(self, ordered: Status | None, reason: str | None, hold: HoldSnapshot) -> None:
+        self._is_ordered = ordered is not None
+        status = ordered or self._filed
         if not (status.sends and self.status.sends):
-            self.status, self.reason, self.unable_s = status, reason, 0.0
+            self.status = status
+        self.reason = reason
+        self.unable_s = hold.unable_s
+        self._has_controlled = hold.has_controlled
+
+    def restart(self) -> None:
+        """After a long outage the plants may be as slow to come back as the daemon was."""
+        self.unable_s = 0.0
+        self._has_controlled = False
 
     def order(self, event: Event) -> None:
+        self._is_ordered = True
         if self._happen(event):
             self.reason = "an operator suspended it" if event is Event.SUSPEND else None
             self.unable_s = 0.0

@@ -35,6 +35,7 @@ _PART_GAUGES = {
     "setpoints_mw": ("agc_unit_setpoint_megawatts", "unit", "Setpoint of the latest cycle."),
     "base_points_mw": ("agc_unit_base_point_megawatts", "unit", "Economic base point."),
     "outputs_mw": ("agc_unit_output_megawatts", "unit", "Measured output, while it is good."),
+    "meter_offsets_mw": ("agc_unit_meter_offset_megawatts", "unit", "Reading less setpoint."),
     "shadow_setpoints_mw": ("agc_unit_shadow_setpoint_megawatts", "unit", "Not sent: monitoring."),
     "lags_s": ("agc_unit_lag_seconds", "unit", "From setpoint to output, as learnt."),
     "charges_pct": ("agc_unit_charge_percent", "unit", "A battery's, as reported or counted."),

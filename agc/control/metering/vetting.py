@@ -1,17 +1,18 @@
 """From a raw scan to one with a single trusted reading of frequency and of each tie."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from agc.control.commands import Refused, Substitute
-from agc.control.metering.frozen import FreezeWatch
-from agc.control.metering.voting import Ballot
+from agc.control.metering.frozen import FreezeSnapshot, FreezeWatch
+from agc.control.metering.voting import Ballot, VoteSnapshot
 from agc.control.points import plausible_ranges
 from agc.control.scan import Alarm, Measures, Point, Reading, Scan, UnitColumns
 from agc.errors import suggest
-from agc.model.system import System
+from agc.model.arrays import Floats
+from agc.model.system import Area, System
 
 _AGREE_HZ = 0.03
 _AGREE_OF_TIE = 0.02
@@ -20,6 +21,23 @@ _SWINGING_S = 10.0
 """For this long after a real event, further jumps are to be expected."""
 _CONFIRM_S = 5.0
 """How long a jump waits for another reading. A point sent only on change has none to give."""
+
+
+@dataclass(frozen=True)
+class SignalSnapshot:
+    vote: VoteSnapshot = field(default_factory=VoteSnapshot)
+    believed: float | None = None
+    waited_s: float | None = None
+    vetted: float | None = None
+
+
+@dataclass(frozen=True)
+class MeteringSnapshot:
+    signals: dict[str, SignalSnapshot] = field(default_factory=dict)
+    """Under "frequency", and under "tie/NAME" for each tie."""
+    stillness: FreezeSnapshot = field(default_factory=FreezeSnapshot)
+    generation_mw: float = 0.0
+    disturbed_s: float = 0.0
 
 
 class _Signal:
@@ -32,6 +50,24 @@ class _Signal:
         """Since a jump that is still in doubt."""
         self.vetted: float | None = None
         """The last cycle's value, if a meter gave it and it was in no doubt."""
+
+    @property
+    def name(self) -> str:
+        first = self.meters[0]
+        return first.path if first.measures is Measures.TIE else first.measures.value
+
+    def snapshot(self) -> SignalSnapshot:
+        return SignalSnapshot(self.ballot.snapshot(), self._believed, self._waited_s, self.vetted)
+
+    def restore(self, snapshot: SignalSnapshot) -> None:
+        self.ballot.restore(snapshot.vote, self.meters)
+        self._believed = snapshot.believed
+        self._waited_s = snapshot.waited_s
+        self.vetted = snapshot.vetted
+
+    def outdate_readings(self) -> None:
+        self.ballot.outdate_readings()
+        self._believed = self._waited_s = self.vetted = None
 
     def has_jumped(self, reading: Reading | None) -> bool:
         if reading is None or self._believed is None:
@@ -55,15 +91,14 @@ class _Signal:
 
 class Metering:
     def __init__(self, system: System, area: str) -> None:
-        self._system, self._area = system, system.area(area)
+        self._area = system.area(area)
         self._ranges = dict(plausible_ranges(system, area))
         self._by_path = {point.path: point for point in self._ranges}
         self._unit_index = {unit.name: i for i, unit in enumerate(system.units_in(area))}
         self._substitutes: dict[Point, Substitute] = {}
-        self.restart()
+        self._build_signals(system, self._area)
 
-    def restart(self) -> None:
-        system, area = self._system, self._area
+    def _build_signals(self, system: System, area: Area) -> None:
         capacity_mw = sum(unit.rating_mw for unit in system.units_in(area.name))
         spike_mw = self._spike_mw = system.spike_mw(area.name)
         self._generation_mw = self._disturbed_s = 0.0
@@ -77,6 +112,28 @@ class Metering:
             self._signals.append(_Signal(meters, tolerance_mw, spike_mw))
         self._freezes = FreezeWatch(system, area.name, [each.meters for each in self._signals])
 
+    def restart(self) -> None:
+        """After a long pause, or a clock that has gone back. Verdicts on meters stand."""
+        self._disturbed_s = 0.0
+        self._freezes.outdate_readings()
+        for signal in self._signals:
+            signal.outdate_readings()
+
+    def snapshot(self) -> MeteringSnapshot:
+        return MeteringSnapshot(
+            {signal.name: signal.snapshot() for signal in self._signals},
+            self._freezes.snapshot(),
+            self._generation_mw,
+            self._disturbed_s,
+        )
+
+    def restore(self, snapshot: MeteringSnapshot, unit_readings_mw: Floats) -> None:
+        for signal in self._signals:
+            signal.restore(snapshot.signals.get(signal.name, SignalSnapshot()))
+        self._freezes.restore(snapshot.stillness, unit_readings_mw)
+        self._generation_mw = snapshot.generation_mw
+        self._disturbed_s = snapshot.disturbed_s
+
     def substitute(self, order: Substitute) -> None:
         point = self._point(order.point)
         low, high = self._ranges[point]
@@ -84,10 +141,10 @@ class Metering:
             raise Refused(f"value must be from {low:g} to {high:g}")
         self._substitutes[point] = order
 
-    def snapshot(self) -> tuple[Substitute, ...]:
+    def substitutes(self) -> tuple[Substitute, ...]:
         return tuple(self._substitutes.values())
 
-    def restore(self, orders: tuple[Substitute, ...]) -> Iterator[str]:
+    def restore_substitutes(self, orders: tuple[Substitute, ...]) -> Iterator[str]:
         """Yields what no longer fits."""
         self._substitutes = {}
         for order in orders:
@@ -110,7 +167,8 @@ class Metering:
         self._substitutes.pop(point, None)
         self._freezes.pardon(point)
         for signal in self._signals:
-            signal.ballot.pardon(point)
+            if point in signal.meters:
+                signal.ballot.pardon(point)
 
     def vet(self, scan: Scan) -> Scan:
         good, unusable, alarms, doubtful = (
@@ -127,13 +185,18 @@ class Metering:
         outputs_mw = scan.units.mw[~np.isnan(scan.units.mw)]
         generation_mw = float(np.add.reduce(outputs_mw))
         witnesses = [signal.vetted for signal in self._signals]
-        for point in self._freezes.frozen(scan, witnesses, generation_mw, len(outputs_mw)):
+        for point in self._freezes.frozen(scan, witnesses):
             set_aside(point, "telemetry_frozen", "stands still although it should move")
         disturbed = self._is_disturbed(good, generation_mw, scan.elapsed_s)
         for signal in self._signals:
             given = next((meter for meter in signal.meters if meter in self._substitutes), None)
             values = {meter: good[meter].value for meter in signal.meters if meter in good}
-            outvoted, undecided = signal.ballot.count(values, scan.elapsed_s)
+            faults = [
+                scan.unusable[meter].code for meter in signal.meters if meter in scan.unusable
+            ]
+            outvoted, undecided = signal.ballot.count(
+                values, scan.elapsed_s, awaiting="telemetry_missing" in faults
+            )
             for meter in outvoted:
                 set_aside(meter, "telemetry_disagrees", "disagrees with the other meters")
             first, backers = signal.meters[0], [meter for meter in signal.meters if meter in good]

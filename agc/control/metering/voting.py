@@ -1,8 +1,10 @@
 """Voting among the meters of one quantity."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from statistics import median
+from typing import TypeVar
 
 from agc.control.scan import Point
 
@@ -10,6 +12,20 @@ _DEADLOCK_S = 10.0
 _PROBATION_S = 10.0
 _SIGNS_OF_LIFE = 3
 """Changes in one meter's value that, with none in the other's, show the other to be stuck."""
+_Figure = TypeVar("_Figure", int, float)
+
+
+@dataclass(frozen=True)
+class VoteSnapshot:
+    """Meters go by name."""
+
+    last: dict[str, float] = field(default_factory=dict)
+    outvoted: dict[str, float] = field(default_factory=dict)
+    """Each with the seconds for which it has agreed again."""
+    parted_s: float | None = None
+    """How long the meters have been in a dispute that is not settled."""
+    jumper: str | None = None
+    changes: dict[str, int] = field(default_factory=dict)
 
 
 class Ballot:
@@ -28,18 +44,52 @@ class Ballot:
         self._changes: Counter[Point] = Counter()
         self._parted_s: float | None = None
 
+    def snapshot(self) -> VoteSnapshot:
+        return VoteSnapshot(
+            {meter.name: value for meter, value in self._last.items()},
+            {meter.name: seconds for meter, seconds in self._agreed_s.items()},
+            self._parted_s,
+            self._jumper and self._jumper.name,
+            {meter.name: count for meter, count in self._changes.items()},
+        )
+
+    def restore(self, snapshot: VoteSnapshot, meters: Sequence[Point]) -> None:
+        known = {meter.name: meter for meter in meters}
+
+        def by_meter(figures: Mapping[str, _Figure]) -> dict[Point, _Figure]:
+            return {known[name]: figure for name, figure in figures.items() if name in known}
+
+        self._last = by_meter(snapshot.last)
+        self._agreed_s = by_meter(snapshot.outvoted)
+        self._parted_s = snapshot.parted_s
+        self._jumper = known.get(snapshot.jumper or "")
+        self._changes = Counter(by_meter(snapshot.changes))
+
+    def outdate_readings(self) -> None:
+        """After a long pause, a change since the last reading is no jump."""
+        self._last = {}
+
     def pardon(self, meter: Point) -> None:
         self._agreed_s.pop(meter, None)
+        self._parted_s = None
 
-    def count(self, values: Mapping[Point, float], elapsed_s: float) -> tuple[list[Point], bool]:
-        """The meters not to be used, and whether those that are left are still in dispute."""
+    def count(
+        self, values: Mapping[Point, float], elapsed_s: float, *, awaiting: bool = False
+    ) -> tuple[list[Point], bool]:
+        """The meters not to be used, and whether those that are left are still in dispute.
+
+        `awaiting`: one of the meters has not been heard since this daemon started. That settles
+        no dispute, and nor does the silence of all of them.
+        """
+        if not values or (awaiting and (self._parted_s or 0.0) >= _DEADLOCK_S):
+            return list(values), False
         voters = {meter: value for meter, value in values.items() if meter not in self._agreed_s}
         middle = median(voters.values()) if voters else None
         for meter in values.keys() - voters.keys():
             agrees = middle is not None and abs(values[meter] - middle) < self._tolerance / 2
             self._agreed_s[meter] = (self._agreed_s[meter] + elapsed_s) * agrees
             if self._agreed_s[meter] >= _PROBATION_S:
-                self.pardon(meter)
+                del self._agreed_s[meter]
 
         spread = max(voters.values()) - min(voters.values()) if voters else 0.0
         losers: list[Point] | None = []

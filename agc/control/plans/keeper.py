@@ -8,12 +8,13 @@ import numpy as np
 
 from agc.control.by_unit import as_array
 from agc.control.commands import Refused
-from agc.control.plans.turns import Room, Turns
-from agc.control.plans.water import WaterKeeper
+from agc.control.plans.turns import Room, SequenceSnapshot, Turns
+from agc.control.plans.water import WaterKeeper, WaterSnapshot
 from agc.control.scan import Alarm, Scan
 from agc.control.units.charge import Charges
 from agc.control.units.roster import Roster
 from agc.errors import listing, suggest
+from agc.model.arrays import Floats
 from agc.model.plan import Plan
 from agc.model.system import System
 
@@ -26,6 +27,12 @@ class PlanSnapshot:
     pending: Plan | None = None
     hm3: dict[str, float] = field(default_factory=dict)
     switched_ts: dict[str, float] = field(default_factory=dict)
+    sequence: SequenceSnapshot = field(default_factory=SequenceSnapshot)
+    water: WaterSnapshot = field(default_factory=WaterSnapshot)
+    is_new: bool = False
+    """Whether the plan has yet to be taken up by a cycle."""
+    has_followed: bool = False
+    help_mw: float = 0.0
 
 
 class Advice(NamedTuple):
@@ -77,22 +84,46 @@ class PlanKeeper:
     def snapshot(self) -> PlanSnapshot:
         known = np.flatnonzero(self.switched_ts > -np.inf).tolist()
         known_ts = {self._names[unit]: self.switched_ts.item(unit) for unit in known}
-        return PlanSnapshot(self.plan, self.pending, dict(self.water.hm3), known_ts)
+        return PlanSnapshot(
+            self.plan,
+            self.pending,
+            dict(self.water.hm3),
+            known_ts,
+            self.turns.snapshot(),
+            self.water.snapshot(),
+            self._is_new,
+            self._has_followed,
+            self.help_mw,
+        )
 
-    def restore(self, memory: PlanSnapshot) -> Iterator[str]:
+    def restore(self, snapshot: PlanSnapshot, online: Floats, ts: float | None) -> list[str]:
+        """`online` is 1 or 0 for each unit, or NaN. Returns the orders that no longer fit."""
+        unfit = list(self.restore_plans(snapshot.plan, snapshot.pending))
+        self._is_new = snapshot.is_new or bool(unfit)
+        self._has_followed = snapshot.has_followed
+        self.help_mw = snapshot.help_mw
+        self._online = online
+        self._ts = ts
+        self.turns.restore(snapshot.sequence)
+        self.water.restore(snapshot.hm3, snapshot.water)
+        self.switched_ts = np.nan_to_num(as_array(snapshot.switched_ts, self._names), nan=-np.inf)
+        return unfit
+
+    def restore_plans(self, plan: Plan | None, pending: Plan | None) -> Iterator[str]:
         """Yields what no longer fits."""
         kept = []
-        for plan, own in ((memory.plan, self.plan), (memory.pending, self.pending)):
+        for given, own in ((plan, self.plan), (pending, self.pending)):
             try:
-                kept.append(own if plan == own else plan and self._own_part(plan, strict=False))
+                kept.append(own if given == own else given and self._own_part(given, strict=False))
             except Refused as refusal:
                 kept.append(None)
                 yield f"the plan: {refusal}"
-        if kept[0] is None and self.plan:
-            self.water.take_up(None, 0.0)
-        (self.plan, self.pending), self._is_new = kept, False
-        self.water.restore(memory.hm3)
-        self.switched_ts = np.nan_to_num(as_array(memory.switched_ts, self._names), nan=-np.inf)
+        self.plan, self.pending = kept
+
+    def put_back(self, plan: Plan | None) -> None:
+        """The plan in force is pending again, behind this one."""
+        list(self.restore_plans(plan, self.plan))
+        self._is_new = True
 
     def steer(
         self, scan: Scan, roster: Roster, step_s: float, room: Room | None, charges: Charges

@@ -1,12 +1,14 @@
 """Which units are to start and to stop now, and which are on their way down to stop."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from agc.control.plans.timetable import Timetable
 from agc.control.scan import Alarm
+from agc.control.unit_records import Columns, from_records, to_records
 from agc.control.units.roster import Roster
 from agc.model.arrays import Flags, Floats
 from agc.model.system import Unit
@@ -35,6 +37,28 @@ class Room(NamedTuple):
     reserve_mw: float
 
 
+@dataclass(frozen=True)
+class SequenceRecord:
+    """Where one unit stands in being started or stopped."""
+
+    late_s: float
+    starting_s: float
+    resting: bool
+    """Whether it is offline because it was meant to be."""
+    unplanned: bool
+    failed: bool
+    starting: bool
+    leaving: bool
+    stopping: bool
+
+
+@dataclass(frozen=True)
+class SequenceSnapshot:
+    units: dict[str, SequenceRecord] = field(default_factory=dict)
+    stop_advised_ts: dict[str, float] = field(default_factory=dict)
+    short_s: float = 0.0
+
+
 class Turns:
     def __init__(self, units: Sequence[Unit]) -> None:
         self._names, count = [unit.name for unit in units], len(units)
@@ -49,12 +73,46 @@ class Turns:
             3600
             * np.array([(unit.commitment.min_up_h, unit.commitment.min_down_h) for unit in units]).T
         )
-        self._advised_ts = np.full(count, -np.inf)
+        self._unwatched = np.zeros(count, dtype=bool)
+        self.restore(SequenceSnapshot())
+
+    def snapshot(self) -> SequenceSnapshot:
+        columns = self._columns()
+        chosen = np.logical_or.reduce([column != 0 for column in columns.values()])
+        advised = np.flatnonzero(self._advised_ts > -np.inf).tolist()
+        return SequenceSnapshot(
+            to_records(SequenceRecord, self._names, chosen, columns),
+            {self._names[unit]: self._advised_ts.item(unit) for unit in advised},
+            self._short_s,
+        )
+
+    def restore(self, snapshot: SequenceSnapshot) -> None:
+        count = len(self._names)
+        advised_ts = [snapshot.stop_advised_ts.get(name, -np.inf) for name in self._names]
+        self._advised_ts = np.array(advised_ts)
         """When each was last advised to stop."""
         self._late_s, self._starting_s = np.zeros((2, count))
-        self._short_s = 0.0
+        self._short_s = snapshot.short_s
         self._resting, self._unplanned, self._failed = np.zeros((3, count), dtype=bool)
         self.starting, self.leaving, self.stopping = np.zeros((3, count), dtype=bool)
+        index = {name: unit for unit, name in enumerate(self._names)}
+        from_records(snapshot.units, index, self._columns())
+
+    def outdate_readings(self) -> None:
+        """In a long pause, crews may have stopped units as planned, with no advice to do so."""
+        self._unwatched[:] = True
+
+    def _columns(self) -> Columns:
+        return {
+            "late_s": self._late_s,
+            "starting_s": self._starting_s,
+            "resting": self._resting,
+            "unplanned": self._unplanned,
+            "failed": self._failed,
+            "starting": self.starting,
+            "leaving": self.leaving,
+            "stopping": self.stopping,
+        }
 
     def clear(self, unit: int) -> None:
         """An operator's word that the unit is fit again."""
@@ -147,7 +205,8 @@ class Turns:
         names = [alarm.subject for alarm in roster.alarms if alarm.code == "unit_offline"]
         went = np.isin(self._names, names) if names else np.zeros(len(wanted), dtype=bool)
         expected = np.abs(ts - self._advised_ts) <= PATIENCE_S + self._leads_s
-        expected |= self.timetable.planned & ~wanted & (self.leaving | ~went)
+        expected |= self.timetable.planned & ~wanted & (self.leaving | ~went | self._unwatched)
+        self._unwatched &= ~roster.measured
         self._resting |= expected & roster.measured & ~self._failed
         self._resting &= ~roster.online
         self._failed = (self._failed | (went & ~self._resting)) & ~roster.online

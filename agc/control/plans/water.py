@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,6 +20,16 @@ _MOST_CORRECTION = 1.0
 _FAR_H = 1.0
 _PRICE_EVERY_S = 60.0
 _RECORD_S = 900.0
+
+
+@dataclass(frozen=True)
+class WaterSnapshot:
+    gammas: dict[str, float] = field(default_factory=dict)
+    """By unit."""
+    priced_at: tuple[float, int] | None = None
+    gauged_ts: dict[str, float] = field(default_factory=dict)
+    released: dict[str, list[tuple[int, float, float]]] = field(default_factory=dict)
+    """By reservoir: the number of each quarter-hour, its cubic metres and its seconds."""
 
 
 class WaterKeeper:
@@ -42,8 +52,25 @@ class WaterKeeper:
         self._gauged_ts: dict[str, float] = {}
         self.is_repriced = False
 
-    def restore(self, hm3: Mapping[str, float]) -> None:
+    def snapshot(self) -> WaterSnapshot:
+        released = {
+            name: [(number, m3, seconds) for number, (m3, seconds) in spans.items()]
+            for name, spans in self._released.items()
+        }
+        return WaterSnapshot(dict(self.gammas), self._priced_at, dict(self._gauged_ts), released)
+
+    def restore(self, hm3: Mapping[str, float], snapshot: WaterSnapshot) -> None:
         self.hm3 = {name: value for name, value in hm3.items() if name in self._reservoirs}
+        own = {unit.name for _, unit, _ in self._draws}
+        gammas = {name: gamma for name, gamma in snapshot.gammas.items() if name in own}
+        self.is_repriced |= gammas != self.gammas
+        self.gammas = gammas
+        self._priced_at = snapshot.priced_at
+        self._gauged_ts = dict(snapshot.gauged_ts)
+        self._released = {
+            name: {number: totals for number, *totals in snapshot.released.get(name, ())}
+            for name in self._reservoirs
+        }
 
     def take_up(self, plan: Plan | None, ts: float) -> None:
         """An operator's plan says what is in the lakes, until a gauge says otherwise."""

@@ -27,7 +27,8 @@ class UnitResponse:
         self._surplus_mw = np.zeros(len(units))
         self._hydro = np.array([unit.kind is Kind.HYDRO for unit in units], dtype=float)
         self.dropped_mw = 0.0
-        """The surplus of the units that ceased to be tracked in this cycle."""
+        """The surplus of the units that ceased to be tracked in this cycle, and what has just been
+        put down to the meters of the others."""
 
     @property
     def lag_s(self) -> Floats:
@@ -44,7 +45,7 @@ class UnitResponse:
 
     def advance(self, roster: Roster, elapsed_s: float, frequency_error_hz: float | None) -> None:
         tracked, history = roster.commanded & roster.following, self._history_mw
-        self.dropped_mw = float(self._surplus_mw[~tracked].sum())
+        self.dropped_mw = float(self._surplus_mw @ ~tracked + roster.recalibrated_mw @ tracked)
         self._surplus_mw[~tracked] = 0.0
         now_mw = history[0] + self.reached(elapsed_s) * (roster.now_mw - history[0])
         history[1:] = history[:-1]
@@ -53,7 +54,7 @@ class UnitResponse:
             history[:, ~tracked] = roster.outputs_mw[~tracked]
         seen = tracked & roster.measured
         self._surplus_mw[seen] = (roster.outputs_mw - self._aged_mw(roster.ages_s))[seen]
-        self._learner.learn(roster, seen, elapsed_s, frequency_error_hz)
+        self._learner.learn(roster, seen & ~roster.in_doubt, elapsed_s, frequency_error_hz)
 
     def modelled_mw(self, age_s: float) -> float:
         """The fleet's output that long ago, without its surplus."""

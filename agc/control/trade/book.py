@@ -5,7 +5,7 @@ lists it as in force, and on seeing that, so does this one.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from agc.control.commands import AddTransaction, Refused
@@ -16,8 +16,10 @@ from agc.model.interchange import Transaction
 from agc.model.system import OUTSIDE, System
 
 MOST_BY_COMMAND = 200
+_MOST_ENDED = 200
+"""One that has ended is dropped only to make room, so that a wrong clock deletes nothing."""
 _KEEP_S = 3600.0
-"""How long one is kept after its end, and a lapsed offer is alarmed."""
+"""How long one counts as current after its end, and a lapsed offer is alarmed."""
 Offer = tuple[Transaction, float]
 """With the time at which it lapses."""
 
@@ -61,6 +63,12 @@ class Book:
         self._offered |= {each.name: (each, until_ts) for each, until_ts in offers}
         self._sift(-math.inf)
 
+    def parties(self, name: str) -> set[str]:
+        """The areas of the transaction, or of the offer, of that name."""
+        offer = self._offered.get(name)
+        named = filter(None, (self._in_force.get(name), offer and offer[0]))
+        return {area for each in named for area in (each.from_area, each.to_area)}
+
     def in_force(self) -> tuple[Transaction, ...]:
         return tuple(self._in_force.values())
 
@@ -82,9 +90,10 @@ class Book:
                 raise Refused(f'there is no area "{end}"; {suggest(end, names)}')
         if area not in ends or ends[0] == ends[1] or not self._system.are_tied(*ends):
             raise Refused(f"it must run between {area} and another area that ties lead to")
-        if order.name in self._in_force or self._is_offered(order.name, now_ts):
+        if self._is_taken(order.name, now_ts) or self._is_offered(order.name, now_ts):
             raise Refused(f'the name "{order.name}" is taken')
-        if len(self._revised) + len(self._offered) >= MOST_BY_COMMAND:
+        self._sift(now_ts)
+        if len(self._revised) + len(self._current_offers(now_ts)) >= MOST_BY_COMMAND:
             raise Refused(
                 f"{MOST_BY_COMMAND} transactions by command are the most; use the CSV file"
             )
@@ -117,7 +126,8 @@ class Book:
         offered = note.offered_transactions if now_ts - note.ts < lead_s(self._system) else ()
         for each in _between(area, other, (*note.transactions, *offered)):
             known = self._in_force.get(each.name)
-            same_parties = not known or {known.from_area, known.to_area} == {area, other}
+            taken = known if self._is_taken(each.name, now_ts) else None
+            same_parties = not taken or {taken.from_area, taken.to_area} == {area, other}
             newer = not known or (each.revised_ts or 0.0) > (known.revised_ts or 0.0)
             room = known or len(self._revised) < 2 * MOST_BY_COMMAND
             sound = (
@@ -139,16 +149,24 @@ class Book:
 
     def counterparts(self, area: str) -> set[str]:
         """The other daemons' areas that have to hear of something."""
-        listed = [*self._near, *self._revised, *(each for each, _ in self._offered.values())]
+        offers = self._current_offers(self._sifted_ts).values()
+        listed = [*self._near, *self._revised, *(each for each, _ in offers)]
         pairs = ({each.from_area, each.to_area} for each in listed)
         return {other for pair in pairs if area in pair for other in pair - self._ours}
 
     def alarms(self, area: str, now_ts: float) -> Iterator[Alarm]:
-        for name, (each, until_ts) in self._offered.items():
+        for name, (each, until_ts) in self._current_offers(now_ts).items():
             overdue = now_ts >= min(until_ts, (each.revised_ts or 0.0) + lead_s(self._system))
             if overdue and area in (each.from_area, each.to_area):
                 text = f"the other area has not confirmed {name}, so the order is not in force"
                 yield Alarm("transaction_unconfirmed", name, text)
+
+    def _current_offers(self, now_ts: float) -> dict[str, Offer]:
+        return {name: offer for name, offer in self._offered.items() if offer[1] > now_ts - _KEEP_S}
+
+    def _is_taken(self, name: str, now_ts: float) -> bool:
+        known = self._in_force.get(name)
+        return bool(known and (name in self._filed or known.last_ts > now_ts - _KEEP_S))
 
     def _is_offered(self, name: str, now_ts: float) -> bool:
         return name in self._offered and now_ts < self._offered[name][1]
@@ -159,27 +177,36 @@ class Book:
     def _enter(self, transaction: Transaction, change_ts: float, now_ts: float) -> None:
         if self._ours >= {transaction.from_area, transaction.to_area}:
             self._in_force[transaction.name] = transaction
-            self._sift(now_ts)
         else:
             self._offered[transaction.name] = transaction, change_ts
+        self._sift(now_ts)
 
     def _sift(self, ts: float) -> None:
         """A year's file holds thousands, of which a cycle needs a few."""
         self._sifted_ts, since_ts = ts, ts - _KEEP_S
-        # A cancellation is kept for as long as a restart could bring back the file's original.
-        self._in_force = {
-            name: each
-            for name, each in self._in_force.items()
-            if each.revised_ts is None
-            or max(each.last_ts, self._filed.get(name, each).last_ts) > since_ts
-        }
+        self._drop_the_oldest(since_ts)
         self._commanded = [each for each in self._in_force.values() if each.revised_ts is not None]
-        self._offered = {
-            name: offer for name, offer in self._offered.items() if offer[1] > since_ts
-        }
         live = [each for each in self._in_force.values() if each.last_ts > since_ts]
         self._near = [each for each in live if each.first_ts < ts + _KEEP_S]
         self._revised = [each for each in live if each.revised_ts is not None]
+
+    def _drop_the_oldest(self, since_ts: float) -> None:
+        """Of those that commands made and that ended before that time."""
+        # A cancellation is kept for as long as a restart could bring back the file's original.
+        ends_ts = {
+            name: max(each.last_ts, self._filed.get(name, each).last_ts)
+            for name, each in self._in_force.items()
+            if each.revised_ts is not None
+        }
+        for name in _oldest(ends_ts, since_ts):
+            del self._in_force[name]
+        for name in _oldest({name: ts for name, (_, ts) in self._offered.items()}, since_ts):
+            del self._offered[name]
+
+
+def _oldest(ends_ts: Mapping[str, float], since_ts: float) -> list[str]:
+    ended = [name for name, end_ts in ends_ts.items() if end_ts <= since_ts]
+    return sorted(ended, key=ends_ts.__getitem__)[:-_MOST_ENDED]
 
 
 def _involves(area: str, transaction: Transaction) -> bool:

@@ -10,7 +10,7 @@ from agc.control.decision import Decision, PoolFigures
 from agc.control.scan import Alarm
 from agc.control.trade.book import Book
 from agc.control.trade.envoy import Envoy
-from agc.control.trade.notes import Note
+from agc.control.trade.notes import NegotiationSnapshot, Note
 from agc.errors import NoSolution
 from agc.model.system import System, Unit
 
@@ -59,10 +59,16 @@ class Desk:
             self._outlook.price_at(area, units)
 
     def economy_mw(self, area: str) -> float:
-        """Under one daemon. Agreements between daemons are in their retained notes."""
+        """Under one daemon. Agreements between daemons are in `negotiation`."""
         return self._pool.economy_mw[area] if self._pool else 0.0
 
-    def restore(self, area: str, economy_mw: float) -> None:
+    def negotiation(self, area: str) -> NegotiationSnapshot:
+        return self._envoys[area].snapshot()
+
+    def restore(
+        self, area: str, economy_mw: float, negotiation: NegotiationSnapshot, ts: float
+    ) -> None:
+        self._envoys[area].restore(negotiation, ts)
         if self._pool:
             self._pool.economy_mw[area] = economy_mw
             self.aims[area] = self.aims[area]._replace(economy_mw=economy_mw)

@@ -11,7 +11,14 @@ from agc.control.points import MAX_SKEW_S
 from agc.control.scan import Alarm
 from agc.control.trade.book import Book
 from agc.control.trade.netting import Netting
-from agc.control.trade.notes import TRADE_S, Bidding, Note, lead_s
+from agc.control.trade.notes import (
+    TRADE_S,
+    Bidding,
+    NegotiationSnapshot,
+    NeighbourRecord,
+    Note,
+    lead_s,
+)
 from agc.control.trade.treaty import Treaty, life_s, period_s
 from agc.model.system import System
 
@@ -46,6 +53,33 @@ class Envoy:
             most_mw = own_mw + sum(tie.limit_mw or own_mw for tie in system.ties_of(area))
             for other in self._neighbours:
                 self._treaties[other] = Treaty(system, area, other, self._fastest_mw_per_s, most_mw)
+
+    def snapshot(self) -> NegotiationSnapshot:
+        neighbours = {}
+        for other in sorted(self._treaties.keys() | self._latest.keys()):
+            treaty = self._treaties.get(other)
+            neighbours[other] = NeighbourRecord(
+                treaty.agreed if treaty else (),
+                treaty.offer if treaty else None,
+                self._latest.get(other),
+                self._heard_since_ts.get(other),
+            )
+        unbalanced_s = self.bidder.unbalanced_s if self.bidder else 0.0
+        return NegotiationSnapshot(neighbours, self._first_ts, unbalanced_s)
+
+    def restore(self, snapshot: NegotiationSnapshot, ts: float) -> None:
+        """An agreement or a note that is later than the snapshot's, which is of `ts`, stays."""
+        self._first_ts = snapshot.first_ts
+        if self.bidder:
+            self.bidder.unbalanced_s = snapshot.unbalanced_s
+        for other, record in snapshot.neighbours.items():
+            if treaty := self._treaties.get(other):
+                treaty.hear(Note(ts, agreed=record.agreed), ts)
+                treaty.offer = record.offer
+            known = self._latest.get(other)
+            if record.latest and not (known and known.ts > record.latest.ts):
+                self._latest[other] = record.latest
+                self._heard_since_ts[other] = record.heard_since_ts or ts
 
     def post(self, sender: str, receiver: str, note: Note) -> None:
         """A note to this area or, after a restart, one that it had itself sent."""

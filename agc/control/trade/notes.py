@@ -1,6 +1,6 @@
 """What one area's daemon tells another's in each cycle. Flows are out of the sender."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from agc.model.interchange import Transaction
 from agc.model.system import System
@@ -71,3 +71,20 @@ class Note:
     """The part of the imbalance that is offered to this neighbour."""
     transactions_mw: float = 0.0
     """All of them with this neighbour, those from a file too, so that a mismatch shows."""
+
+
+@dataclass(frozen=True)
+class NeighbourRecord:
+    """What has been agreed with one neighbour, and what it last said."""
+
+    agreed: tuple[Agreement, ...] = ()
+    offer: Agreement | None = None
+    latest: Note | None = None
+    heard_since_ts: float | None = None
+
+
+@dataclass(frozen=True)
+class NegotiationSnapshot:
+    neighbours: dict[str, NeighbourRecord] = field(default_factory=dict)
+    first_ts: float | None = None
+    unbalanced_s: float = 0.0

@@ -1,9 +1,11 @@
 """Keeps each battery's charge near its target, by moving its base point."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from agc.control.unit_records import Columns, from_records, to_records
 from agc.control.units.roster import Roster
 from agc.model.arrays import Floats
 from agc.model.plan import Plan
@@ -14,6 +16,15 @@ _FULL_POWER_PCT = 25.0
 """This much further from its target, a battery is asked for all that it has."""
 _ASSUMED_H = 1.0
 _FULL_PCT = 95.0
+_GAUGE_LAG_PCT = 5.0
+"""A reported charge that stands still is believed until this much more has been counted."""
+
+
+@dataclass(frozen=True)
+class GaugeRecord:
+    reported_pct: float
+    counted_pct: float
+    """The change in charge that has been counted since the report last changed."""
 
 
 class Charges:
@@ -35,6 +46,7 @@ class Charges:
         self._planned_mw = np.full(len(own), np.nan)
         self.is_planned = False
         self.economic_mw = np.zeros(len(own))
+        self.restore_gauges({})
 
     def snapshot(self) -> dict[str, float]:
         return dict(zip(self._names, self.pct.tolist(), strict=True))
@@ -42,12 +54,31 @@ class Charges:
     def restore(self, charges_pct: Mapping[str, float]) -> None:
         self.pct = np.array([charges_pct.get(name, pct) for name, pct in self.snapshot().items()])
 
+    def snapshot_gauges(self) -> dict[str, GaugeRecord]:
+        return to_records(GaugeRecord, self._names, ~np.isnan(self._reported_pct), self._columns())
+
+    def restore_gauges(self, records: Mapping[str, GaugeRecord]) -> None:
+        self._reported_pct = np.full(len(self._names), np.nan)
+        self._counted_pct = np.zeros(len(self._names))
+        index = {name: row for row, name in enumerate(self._names)}
+        from_records(records, index, self._columns())
+
     def update(self, roster: Roster, elapsed_s: float) -> None:
-        if self.units.size:
-            drawn_mw = roster.outputs_mw[self.units] - self.economic_mw * ~self._sized
-            counted_pct = self.pct - drawn_mw * elapsed_s / 3600 / self._energies_mwh * 100
-            reported_pct = roster.charges_pct[self.units]
-            self.pct = np.where(np.isnan(reported_pct), counted_pct, reported_pct).clip(0, 100)
+        if not self.units.size:
+            return
+        drawn_mw = roster.outputs_mw[self.units] - self.economic_mw * ~self._sized
+        change_pct = -drawn_mw * elapsed_s / 3600 / self._energies_mwh * 100
+        reported_pct = roster.charges_pct[self.units]
+        silent = np.isnan(reported_pct)
+        # A gauge that is stuck away from the target would otherwise run the battery flat or full.
+        unchanged = silent | (reported_pct == self._reported_pct)
+        self._counted_pct = (self._counted_pct + change_pct) * unchanged
+        self._reported_pct = np.where(silent, self._reported_pct, reported_pct)
+        unseen_pct = self._counted_pct - self._counted_pct.clip(-_GAUGE_LAG_PCT, _GAUGE_LAG_PCT)
+        self.pct = np.where(silent, self.pct + change_pct, reported_pct + unseen_pct).clip(0, 100)
+
+    def _columns(self) -> Columns:
+        return {"reported_pct": self._reported_pct, "counted_pct": self._counted_pct}
 
     def follow(self, plan: Plan | None, ts: float) -> None:
         """The plan's charge is then the target, and its slope gives the output."""

@@ -50,7 +50,7 @@ class UnitOrders:
         self.in_service = np.array([unit.mode.has_setpoint for unit in units])
 
     def snapshot(self) -> tuple[dict[str, ModeOrder], dict[str, dict[str, float]]]:
-        """The modes and the limits that differ from the system file's."""
+        """The modes and the limits that were ordered, even where the system file says the same."""
         modes = {}
         for index in sorted(self._ordered):
             base_mw = self._bases_mw.item(index)
@@ -80,6 +80,7 @@ class UnitOrders:
                 if given := limits_mw.get(name):
                     within = {k: min(max(mw, unit.min_mw), unit.max_mw) for k, mw in given.items()}
                     self.set_limits(SetLimits(name, within))
+                    self._limits_mw[name] = dict(given)  # A later file may make room for them.
             except Refused as refusal:
                 yield f"an order for {name}: {refusal}"
 
@@ -122,8 +123,6 @@ class UnitOrders:
             rate_mw_per_s if 0 < rate_mw_per_s < ramp_mw_per_s else ramp_mw_per_s
         )
         self._ordered.add(index)
-        if mode is self._units[index].mode and not mode.has_base:
-            self._ordered.remove(index)
         self.in_service[index], self.modes[index] = mode.has_setpoint, mode
         if mode is UnitMode.REGULATING:
             del self.modes[index]
@@ -140,8 +139,8 @@ class UnitOrders:
         if low_mw > high_mw:
             raise Refused(f"low_mw would be {low_mw:g}, which is above high_mw at {high_mw:g}")
         self._low_mw[index], self._high_mw[index] = low_mw, high_mw
-        limits = ("low_mw", low_mw, unit.min_mw), ("high_mw", high_mw, unit.max_mw)
-        self._limits_mw[unit.name] = {key: float(mw) for key, mw, filed in limits if mw != filed}
+        ordered_mw = {**self._limits_mw.get(unit.name, {}), **order.limits_mw}
+        self._limits_mw[unit.name] = {key: mw for key, mw in ordered_mw.items() if mw is not None}
         if not self._limits_mw[unit.name]:
             del self._limits_mw[unit.name]
 

@@ -16,7 +16,8 @@ class FuelPrices:
         self._changed = False
 
     def order(self, order: SetFuelPrice) -> None:
-        if self._factor(order) == 1:
+        # A factor of 1 means the system file's price, whatever that may become. A price does not.
+        if self._factor(order) == 1 and order.price_per_gj is None:
             self._orders.pop(order.unit, None)
         else:
             self._orders[order.unit] = order

@@ -1,9 +1,11 @@
 """Recognises a trip in the cycle that first shows it, with or without the plant's saying so."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from agc.control.unit_records import Columns, from_records, to_records
 from agc.model.arrays import Flags, Floats
 from agc.model.system import Unit
 
@@ -16,8 +18,19 @@ _LEAST_FALL_IF_IT_IDLES = 0.3
 _GOVERNOR_PER_S = 0.01
 
 
+@dataclass(frozen=True)
+class TripRecord:
+    lowest_mw: float
+    """The least that any control could have brought the unit to by now."""
+    asked_mw: float
+    """What the other units were asked to make good when it tripped."""
+    collapsed: bool
+
+
 class Trips:
     def __init__(self, units: Sequence[Unit]) -> None:
+        self._names = [unit.name for unit in units]
+        self._index = {name: unit for unit, name in enumerate(self._names)}
         self._ratings_mw = ratings_mw = np.array([unit.rating_mw for unit in units], dtype=float)
         ramps_mw_per_s = np.array([unit.ramp_mw_per_min / 60 for unit in units])
         self._fastest_mw_per_s = 2 * ramps_mw_per_s + _GOVERNOR_PER_S * ratings_mw
@@ -27,8 +40,26 @@ class Trips:
             np.where(idles, _LEAST_FALL_IF_IT_IDLES, _LEAST_FALL) * ratings_mw,
             np.inf,
         )
-        self._lowest_mw, self._asked_mw = np.zeros((2, len(units)))
-        self._collapsed = np.zeros(len(units), dtype=bool)
+        self.restore({}, np.zeros(len(units)))
+
+    def snapshot(self, readings_mw: Floats) -> dict[str, TripRecord]:
+        """Only of the units whose last reading does not tell all."""
+        falling = np.abs(self._lowest_mw - readings_mw) > _NOISE * self._ratings_mw
+        chosen = falling | self._collapsed | (self._asked_mw != 0)
+        return to_records(TripRecord, self._names, chosen, self._columns())
+
+    def restore(self, records: Mapping[str, TripRecord], readings_mw: Floats) -> None:
+        self._lowest_mw = readings_mw.copy()
+        self._asked_mw = np.zeros(len(self._names))
+        self._collapsed = np.zeros(len(self._names), dtype=bool)
+        from_records(records, self._index, self._columns())
+
+    def _columns(self) -> Columns:
+        return {
+            "lowest_mw": self._lowest_mw,
+            "asked_mw": self._asked_mw,
+            "collapsed": self._collapsed,
+        }
 
     def clear(self, unit: int) -> None:
         self._collapsed[unit], self._lowest_mw[unit] = False, 0.0
