@@ -36,5 +36,8 @@ def audit(
         words = (f"{k}={v if isinstance(v, str) else json.dumps(v)}" for k, v in fields.items())
         command = " ".join([str(each.command.get("op")), *words])
         when = clock_time(each.ts)
-        rows.add_row(when, each.area, each.source, str(each.id), command, each.error or "ok")
+        result = each.error or "ok"
+        if each.ignored:
+            result += f"; ignored {', '.join(each.ignored)}"
+        rows.add_row(when, each.area, each.source, str(each.id), command, result)
     console().print(rows if answers else "No command has been answered.")

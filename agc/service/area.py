@@ -10,6 +10,7 @@ from agc.service.logs import Throttle
 from agc.service.scorekeeper import Scorekeeper
 from agc.wire.outputs import cycle_messages
 from agc.wire.plans import encode_plan
+from agc.wire.succession import Role
 from agc.wire.topics import Message, Topics
 
 log = structlog.get_logger()
@@ -57,8 +58,8 @@ class AreaService:
         self.latest = decision
         self._confirmed |= not leading
 
-    def messages(self, decision: Decision, epoch: int, topics: Topics) -> list[Message]:
-        messages = cycle_messages(decision, epoch, self._system, topics)
+    def messages(self, decision: Decision, epoch: int, topics: Topics, role: Role) -> list[Message]:
+        messages = cycle_messages(decision, epoch, self._system, topics, role)
         # Now and then again, for a broker that has lost what it retained.
         said = decision.plan, decision.plan and decision.ts // _PLAN_EVERY_S
         if said != self._said_plan:

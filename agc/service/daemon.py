@@ -30,7 +30,7 @@ from agc.service.router import Handlers, Router
 from agc.service.sparkplug import Host
 from agc.service.station import Setup, Station
 from agc.service.tasks import background
-from agc.wire.commands import Result
+from agc.wire.commands import Result, op_of
 from agc.wire.payloads import BadPayload, decode_tick
 from agc.wire.succession import Role
 from agc.wire.topics import Message, Topics
@@ -70,9 +70,13 @@ class Daemon:
         self.leadership = station.leadership = Leadership(
             self.recorder, self.link, topics, patient=not self._lockstep
         )
-        self._orders = Orders(self.recorder, in_step=self._lockstep)
+        self._orders = Orders(self.recorder, self.leadership, in_step=self._lockstep)
         hooks = Hooks(
-            self.is_fit, self.leadership.highest_epoch, self.leadership.take_up, self._orders.hear
+            self.is_fit,
+            self.leadership.wants,
+            self.leadership.highest_epoch,
+            self.leadership.take_up,
+            self._orders.hear,
         )
         self._election = self._orders.election = self.leadership.election = (
             Election(Etcd(etcd), topics.prefix, self.recorder, hooks) if etcd else None
@@ -160,10 +164,14 @@ class Daemon:
             self._router.receive(message)
 
     def command(self, area: str, payload: bytes, source: str, reply: Reply | None = None) -> None:
-        """For an area that this daemon leads. The result goes to the broker, and to `reply`."""
+        """For an area that this daemon leads. The result goes to `reply`, and to the broker
+        unless this is a shadow run beside a real controller.
+        """
+        aloud = self.leadership.answers(area, op_of(payload))
 
         def answer(result: Result) -> None:
-            self.link.send([Message(self._topics.command_result(area), result.encode())])
+            if aloud:
+                self.link.send([Message(self._topics.command_result(area), result.encode())])
             if reply:
                 reply(result)
 
@@ -263,8 +271,11 @@ class Daemon:
             raise BadPayload("retained", "a retained command is never applied")
         if self.link.backlog >= MAX_BACKLOG:
             raise BadPayload("flood", "commands come faster than they can be answered")
-        if self.leadership.leads(area):
+        op = op_of(message.payload)
+        if self.leadership.answers(area, op) or self.leadership.overhears(area, op):
             self.command(area, message.payload, "mqtt")
+        elif self.leadership.leads(area):
+            raise BadPayload("shadow", "this daemon only monitors, and leaves it to the controller")
 
     def _on_state(self, area: str, message: Message) -> None:
         if not self._lockstep:
@@ -288,7 +299,7 @@ class Daemon:
             self.advisor.after_cycle(scans[led[0]], monitor)
 
     def _send_advice(self, area: str, message: Message) -> None:
-        if self._leads(area):
+        if self._leads(area) and not self.leadership.is_beside_a_leader(area):
             self.link.send([message])
 
     def _count_overruns(self, count: int, reason: str) -> None:

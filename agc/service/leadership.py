@@ -9,7 +9,7 @@ import math
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 
 import msgspec
@@ -21,6 +21,7 @@ from agc.service.election import Election
 from agc.service.link import Link
 from agc.service.peers import SILENCE_S, Peers
 from agc.service.recorder import Recorder
+from agc.service.shadow import RESTART_S, STATUS_OPS, for_a_shadow
 from agc.wire.payloads import BadPayload
 from agc.wire.succession import (
     Presence,
@@ -70,17 +71,61 @@ class Leadership:
         """Of the last setpoints that this daemon has sent or been told of."""
         self._led_s: dict[str, float] = defaultdict(clock)
         """When anyone was last known to lead."""
+        self._deferring_until_s: dict[str, float] = defaultdict(lambda: -math.inf)
+        """Until when a shadow waits for the controller whose state it has found."""
+        self._own_last_cycles: dict[str, int] = {}
+        """From the state directory, if this daemon was a real controller when it last ran."""
         self._listening_until_s = self._announced_s = -math.inf
         self._echo_s: float | None = None
 
     def leads(self, area: str) -> bool:
         if self.election:
             return self.election.leads(area)
-        if self._monitors(area):
+        if self._is_shadow(area):
             return True
         rank = self._presence(area, Role.LEADER).rank
         outranked = any(each.rank > rank for each in self._peers[area].in_role(Role.LEADER))
         return not (outranked or self._clock() < self._listening_until_s)
+
+    def speaks_for(self, area: str) -> bool:
+        """Whether it leads, and is no shadow run beside a real controller."""
+        return self.leads(area) and not self._defers(area)
+
+    def answers(self, area: str, op: object) -> bool:
+        """Whether a command that comes by the broker is this daemon's to answer.
+
+        A shadow that has only found an old state may be all that runs, so it can be resumed.
+        """
+        if op == "resume" and not self._peers[area].has_heard_a_controller:
+            return self.leads(area)
+        return self.speaks_for(area)
+
+    def overhears(self, area: str, op: object) -> bool:
+        """Whether it carries out, in silence, what the controller that it shadows is told."""
+        return self.is_beside_a_leader(area) and op not in STATUS_OPS
+
+    def is_beside_a_leader(self, area: str) -> bool:
+        """Whether it is a shadow that runs on its own, while a real controller runs too."""
+        shadowing = self.leads(area) and self._is_shadow(area)
+        return shadowing and bool(self._peers[area].in_role(Role.LEADER))
+
+    def state_role(self, area: str) -> Role:
+        return Role.MONITOR if self._is_shadow(area) else Role.LEADER
+
+    def wants(self, area: str, led_elsewhere: Collection[str]) -> bool:
+        """Whether to stand for election, or to stay on.
+
+        A reload that adds an area may leave two daemons with some areas each. Orders that span
+        areas need one leader, so whoever has the first area is left the others too.
+        """
+        if self._defers(area):
+            return False
+        first = next(iter(self._recorder.centre.controllers))
+        if first not in led_elsewhere:
+            return True
+        leaders = {each.daemon for each in self._peers[first].in_role(Role.LEADER)}
+        standbys = self._peers[area].in_role(Role.STANDBY)
+        return not any(each.daemon in leaders and not each.shadow for each in standbys)
 
     def is_settled(self) -> bool:
         """Whether it has had its chance to lead, so that a command will find a leader."""
@@ -136,7 +181,22 @@ class Leadership:
                 ]
             )
 
+    def resume(self, area: str, record: Record, *, monitor_option: bool) -> None:
+        """From this daemon's own record: its state directory's, or its last before a reload."""
+        if not record.memory.filed_monitoring:
+            self._own_last_cycles[area] = record.memory.cycle
+            self._deferring_until_s.pop(area, None)
+        if monitor_option:
+            record = msgspec.structs.replace(record, memory=for_a_shadow(record.memory, own=True))
+        self._restore(area, record)
+
     def take_up(self, area: str, record: Record) -> None:
+        """Another daemon's record."""
+        if self._recorder.centre.controllers[area].is_filed_to_monitor:
+            record = msgspec.structs.replace(record, memory=for_a_shadow(record.memory, own=False))
+        self._restore(area, record)
+
+    def _restore(self, area: str, record: Record) -> None:
         self._recorder.restore(area, record)
         self._known_cycles.pop(area, None)
         if record.memory.setpoints_mw:
@@ -149,8 +209,12 @@ class Leadership:
             self._known_cycles[area] = cycle
         return self.briefing(area)
 
+    def brief(self, areas: Sequence[str]) -> None:
+        """Sends these areas' snapshots to the standbys now, if there are any."""
+        self._link.send([message for area in areas for message in self.briefing(area)])
+
     def briefing(self, area: str) -> list[Message]:
-        if not (self.standbys(area) and self.leads(area)):
+        if not (self.standbys(area) and self.speaks_for(area)):
             return []
         return [Message(self._topics.memory(area), encode(self._recorder.record(area)))]
 
@@ -161,7 +225,8 @@ class Leadership:
         return self._recorder.version(area)[0]
 
     def highest_epoch(self, area: str) -> int:
-        return self._peers[area].highest_epoch
+        """That this daemon knows of, from any source."""
+        return max(self._peers[area].highest_epoch, self._recorder.version(area)[0])
 
     def hear_presence(self, area: str, message: Message) -> None:
         if message.retain or not message.payload:
@@ -170,7 +235,7 @@ class Leadership:
             self._echo_s = self._clock()
         elif self._peers[area].hear(presence):
             self.announce()
-            self._link.send(self.briefing(area))
+            self.brief([area])
 
     def hear_memory(self, area: str, message: Message) -> None:
         if not (message.retain or self.leads(area)):
@@ -191,7 +256,7 @@ class Leadership:
             if not (election and each.elected)
         ]
         rivalled = rivals or peers.has_stranger(max(SILENCE_S, 2 * cycle_s))
-        if rivalled and (election or not self._monitors(area)):
+        if rivalled and (election or not self._is_shadow(area)):
             text = f"another controller runs for area {area}: stop one, or give both one --etcd"
             yield Alarm("second_controller", area, text)
         if election and election.trouble:
@@ -200,37 +265,47 @@ class Leadership:
             yield Alarm("no_leader", area, f"no daemon leads area {area}")
 
     def _hear_other_state(self, area: str, state: StateHead, retained: bool) -> None:
-        peers, active = self._peers[area], state.status in _ACTIVE
+        peers = self._peers[area]
         peers.highest_epoch = max(peers.highest_epoch, state.epoch or 0)
-        if (
-            retained
-            and state.status != Status.MONITORING
-            and self._patient
-            and not self._terms[area]
-        ):
+        if not state.is_a_leaders:
+            return
+        if not (retained and abs(state.cycle - self._own_last_cycles.get(area, math.inf)) <= 1):
+            self._deferring_until_s[area] = self._clock() + RESTART_S
+        if retained and self._patient and not self._terms[area]:
             self._listening_until_s = self._clock() + _LISTEN_S
             self.announce()
         # A leader that was paused may send one last cycle, which plants ignore by its epoch.
         deposed = self.election and (state.epoch or 0) < self._recorder.version(area)[0]
-        if active and not (retained or deposed) and self.leads(area):
+        if state.status in _ACTIVE and not (retained or deposed) and self.leads(area):
             peers.note_stranger()
         later = state.cycle > self._known_cycles.get(area, math.inf) + 1
         if state.epoch and later and not deposed and (retained or not self.leads(area)):
             # The setpoints that we know are not the last that have gone out.
             record = self._recorder.record(area)
             memory = replace(record.memory, setpoints_mw={})
-            self.take_up(area, msgspec.structs.replace(record, memory=memory))
+            self._restore(area, msgspec.structs.replace(record, memory=memory))
 
-    def _monitors(self, area: str) -> bool:
-        return self._recorder.centre.controllers[area].keeper.status is Status.MONITORING
+    def _is_shadow(self, area: str) -> bool:
+        """A leader that is ordered to monitor stays the leader, or its standby would take over."""
+        controller = self._recorder.centre.controllers[area]
+        if not controller.is_filed_to_monitor or controller.keeper.status is not Status.MONITORING:
+            return False
+        role, _ = self._roles.get(area, (None, 0.0))
+        return not (controller.keeper.ordered and role is Role.LEADER)
+
+    def _defers(self, area: str) -> bool:
+        awaited = self._clock() < self._deferring_until_s[area]
+        return self._is_shadow(area) and (awaited or self._peers[area].has_heard_a_controller)
 
     def _role(self, area: str) -> Role:
-        if not self.leads(area):
-            return Role.STANDBY
-        return Role.MONITOR if self._monitors(area) and not self.election else Role.LEADER
+        if self._defers(area) or (self._is_shadow(area) and not self.election):
+            return Role.MONITOR
+        return Role.LEADER if self.leads(area) else Role.STANDBY
 
     def _presence(self, area: str, role: Role) -> Presence:
-        return Presence(self._name, role, bool(self.election), self._terms[area], self._started_ts)
+        elected = bool(self.election)
+        term = self._terms[area]
+        return Presence(self._name, role, elected, term, self._started_ts, self._is_shadow(area))
 
     def _log_role(self, area: str, role: Role, was: Role | None) -> None:
         if role is Role.STANDBY:

@@ -17,6 +17,7 @@ from agc.control.points import Rejection
 from agc.service.allowance import Allowance
 from agc.service.archive import PATIENCE_S
 from agc.service.election import Election
+from agc.service.leadership import Leadership
 from agc.service.recorder import Recorder
 from agc.store.database import Unavailable
 from agc.wire.commands import (
@@ -24,6 +25,7 @@ from agc.wire.commands import (
     Result,
     abridged,
     decode_command,
+    ignored_fields,
     known_fields,
     open_command,
 )
@@ -45,6 +47,8 @@ class _Known:
     error: str | None
     safe: bool = True
     logged: bool = True
+    areas: Sequence[str] = ()
+    """Those whose snapshots it has changed."""
 
 
 class _Waiting(NamedTuple):
@@ -55,9 +59,10 @@ class _Waiting(NamedTuple):
 
 
 class Orders:
-    def __init__(self, recorder: Recorder, *, in_step: bool) -> None:
+    def __init__(self, recorder: Recorder, leadership: Leadership, *, in_step: bool) -> None:
         """`in_step`: wait for the disk, so that an answer comes before the next tick's."""
         self._recorder, self._in_step = recorder, in_step
+        self._leadership = leadership
         self.election: Election | None = None
         self._known: dict[str, OrderedDict[CommandId, _Known]] = defaultdict(OrderedDict)
         self._allowances: dict[str, Allowance] = defaultdict(
@@ -66,15 +71,21 @@ class Orders:
         self._waiting: list[_Waiting] = []
         self._any_waiting = asyncio.Event()
 
-    def take(self, area: str, payload: bytes, source: str, reply: Reply) -> Rejection | None:
-        """`reply` is called once, now or later. Returns why the command was not looked at."""
+    def take(self, area: str, payload: bytes, source: str, give_result: Reply) -> Rejection | None:
+        """`give_result` is called once, now or later. Returns why the command was not looked at."""
         command_id: CommandId | None = None
+        ignored: tuple[str, ...] = ()
+
+        def reply(result: Result) -> None:
+            give_result(result._replace(ignored=ignored))
+
         try:
             command_id, body = open_command(payload)
+            ignored = ignored_fields(body)
             if len(self._waiting) >= COMMAND_BURST or not self._allowances[area].take():
                 raise BadPayload("flood", f"over {COMMANDS_PER_S} commands a second; slow down")
             command, volatile = known_fields(body), body.get("volatile") is True
-            answer = Answer(time.time(), area, source, command_id, abridged(command), None)
+            answer = Answer(time.time(), area, source, command_id, abridged(command), None, ignored)
             if known := self._known[area].get(command_id):
                 self._repeat(_Waiting(answer, known, reply, volatile))
                 return Rejection("repeated", "this id was already answered")
@@ -82,9 +93,16 @@ class Orders:
         except BadPayload as error:
             reply(Result(command_id, str(error)))
             return error.rejection
-        answer = msgspec.structs.replace(answer, error=self._apply(answer, command))
+        try:
+            areas = self._apply(answer, command)
+        except (BadPayload, Refused) as refusal:
+            op = str(answer.command.get("op"))[:64]
+            log.warning("command refused", **_about(answer), op=op, reason=str(refusal))
+            answer = msgspec.structs.replace(answer, error=str(refusal))
+            areas = [area]
         known = self._remember(answer)
         known.safe = known.logged = False
+        known.areas = areas
         self._hold(_Waiting(answer, known, reply, volatile))
         return None
 
@@ -113,17 +131,15 @@ class Orders:
             if not self._waiting:
                 self._any_waiting.clear()
             answers = _unlogged(batch)
-            doubts = await self._share({each.answer.area for each in batch}, answers)
-            saving = self._recorder.save(
-                [_doubted(each, doubts.get(each.area)) for each in answers]
-            )
+            doubt = await self._share(batch, answers)
+            saving = self._recorder.save([_doubted(each, doubt) for each in answers])
             if saving and self._disk_answers():
                 await asyncio.wait([_settled(saving)], timeout=PATIENCE_S)
             for each in batch:
                 # The next leader may not have the order, so a repeat of it must be applied.
-                if each.answer.area in doubts:
+                if doubt:
                     self._known[each.answer.area].pop(each.answer.id, None)
-                _answer(each, doubts.get(each.answer.area), _failure(saving))
+                _answer(each, doubt, _failure(saving))
 
     def _check_store(self, command: dict[str, Any], volatile: bool) -> None:
         """To stop is always allowed."""
@@ -133,20 +149,23 @@ class Orders:
             remedy = 'mend the disk, or send it as "volatile", to last until a restart'
             raise BadPayload("not_stored", f"it cannot be stored ({trouble}); {remedy}")
 
-    def _apply(self, answer: Answer, command: dict[str, Any]) -> str | None:
-        about = {"area": answer.area, "id": answer.id, "source": answer.source}
-        try:
-            order = decode_command(command := command | {"id": answer.id})
-            self._recorder.obey(answer.area, order, command)
-        except (BadPayload, Refused) as refusal:
-            op = str(answer.command.get("op"))[:64]
-            log.warning("command refused", **about, op=op, reason=str(refusal))
-            return str(refusal)
+    def _apply(self, answer: Answer, command: dict[str, Any]) -> list[str]:
+        """Returns the areas that it concerns. Raises `BadPayload` or `Refused`."""
+        command = command | {"id": answer.id}
+        order = decode_command(command)
+        areas = self._recorder.centre.areas_concerned(answer.area, order)
+        for other in areas[:-1]:
+            if not self._leadership.leads(other):
+                raise Refused(f"it also concerns area {other}, which another daemon leads")
+        self._recorder.obey(answer.area, order, command)
+        if not self.election:  # With one, etcd carries it to the standbys.
+            self._leadership.brief(areas)
         # The op says what a change of status is, and "event" is the log's own key.
         fields = {key: value for key, value in vars(order).items() if key != "event"}
         fields |= {"plan": answer.command["plan"]} if fields.get("plan") else {}
-        log.info("command", **about, op=answer.command["op"], **fields)
-        return None
+        report = log.warning if answer.ignored else log.info
+        report("command", **_about(answer), op=answer.command["op"], **fields)
+        return areas
 
     def _remember(self, answer: Answer) -> _Known:
         known = self._known[answer.area]
@@ -178,19 +197,25 @@ class Orders:
     def _disk_answers(self) -> bool:
         return bool(self._recorder.archive and self._recorder.archive.answers())
 
-    async def _share(self, areas: set[str], answers: Sequence[Answer]) -> dict[str, str]:
-        """By area, why a standby may not know of them."""
-        doubts = {}
+    async def _share(self, batch: Sequence[_Waiting], answers: Sequence[Answer]) -> str | None:
+        """Returns why a standby may not know of them, if it may not."""
         if not self.election:
-            return {}
-        for area in areas:
-            own = [each for each in answers if each.area == area]
-            try:
-                if not await asyncio.wait_for(self.election.share(area, own), PATIENCE_S):
-                    doubts[area] = "this daemon has ceased to lead"
-            except TimeoutError:
-                doubts[area] = "etcd has not taken it"
-        return doubts
+            return None
+        areas = list(dict.fromkeys(area for each in batch for area in each.known.areas))
+        try:
+            if await asyncio.wait_for(self.election.share(areas, answers), PATIENCE_S):
+                return None
+        except TimeoutError:
+            cause = self.election.refusal
+            return "etcd has not taken it" + (f": {cause}" if cause else "")
+        return "this daemon has ceased to lead"
+
+
+def _about(answer: Answer) -> dict[str, object]:
+    about: dict[str, object] = {"area": answer.area, "id": answer.id, "source": answer.source}
+    if answer.ignored:
+        about["ignored"] = list(answer.ignored)
+    return about
 
 
 def _unlogged(batch: Sequence[_Waiting]) -> list[Answer]:

@@ -17,12 +17,17 @@ class Peers:
         self._heard: dict[str, tuple[Presence, float]] = {}
         self._own_states: dict[int, None] = {}
         self._stranger_s = -math.inf
+        self._controllers: set[str] = set()
         self.highest_term = self.highest_epoch = 0
 
     def hear(self, presence: Presence) -> bool:
         """Returns whether the daemon is new, or has a new role."""
         known = self.present()
         self._heard = {name: self._heard[name] for name in known}
+        if presence.shadow or presence.role is Role.MONITOR:
+            self._controllers.discard(presence.daemon)
+        elif presence.role is not Role.STOPPED and len(self._controllers) < _MOST_PEERS:
+            self._controllers.add(presence.daemon)
         if presence.role is Role.STOPPED:
             self._heard.pop(presence.daemon, None)
             self._stranger_s = -math.inf
@@ -32,6 +37,11 @@ class Peers:
             self.highest_term = max(self.highest_term, presence.term)
         before = known.get(presence.daemon)
         return presence.daemon in self._heard and not (before and before.role is presence.role)
+
+    @property
+    def has_heard_a_controller(self) -> bool:
+        """One that is no shadow, whether or not it still runs."""
+        return bool(self._controllers)
 
     def excuse(self) -> None:
         """Silence says nothing while this daemon cannot hear."""

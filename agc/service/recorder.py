@@ -1,4 +1,4 @@
-"""The control centre, with all that is done to it recorded and its memory kept."""
+"""The control centre, with all that is done to it recorded and its snapshots kept."""
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
@@ -41,12 +41,15 @@ class Recorder:
         self._cycles = 0
         """Since the last checkpoint."""
         self._ts: float | None = None
-        self.unfit: dict[str, list[str]] = {}
-        """By area, the orders that the system file had no place for."""
+        self.systems = 0
+        """How many system files it has run under."""
+        self._unfit: dict[str, list[str]] = {}
+        """By area, the orders that were last logged as having no place in the system file."""
 
     def begin(self, system: System, centre: ControlCentre, *, fresh: bool) -> None:
         """A centre that is not `fresh` is the one that the recording leads to."""
         self._write_entries({})
+        self.systems += 1
         self.centre, self._cycle_s = centre, system.cycle_s
         self._units = {a: [unit.name for unit in system.units_in(a)] for a in centre.controllers}
         self._versions = {area: self._versions.get(area, Record().version) for area in self._units}
@@ -67,15 +70,17 @@ class Recorder:
         self._versions[area] = record.version
         unfit = self.centre.restore(area, record.memory)
         self._enter(entries.Recall(area, record.memory))
-        if unfit and unfit != self.unfit.get(area):
-            self.unfit[area] = unfit
+        if unfit and unfit != self._unfit.get(area):
+            self._unfit[area] = unfit
             for text in unfit:
                 log.warning("order dropped", area=area, subject=text)
 
     def obey(self, area: str, order: Command, command: dict[str, Any]) -> None:
         """`command` is the order as it was written. Raises `Refused`."""
+        concerned = self.centre.areas_concerned(area, order)
         self.centre.obey(area, order)
-        self._count(area)
+        for each in concerned:
+            self._count(each)
         self._enter(entries.Order(area, command))
 
     def post(self, letter: Letter, *, retained: bool) -> None:
@@ -115,7 +120,7 @@ class Recorder:
             self._mark(self.archive, fresh=False)
 
     def save(self, answers: Sequence[Answer]) -> Future[None] | None:
-        """To the audit log, with the memory that follows from them. With none, the scores too."""
+        """To the audit log, with the snapshots that follow from them. With none, the scores too."""
         if not self.archive:
             return None
         self._write_entries({})

@@ -8,9 +8,11 @@ import msgspec
 import structlog
 
 from agc.control.centre import ControlCentre
-from agc.control.decision import Status
+from agc.control.decision import Decision, Status
+from agc.control.moved_units import move_units, moved_units
 from agc.control.points import Instant
 from agc.control.scan import Alarm, Scan
+from agc.control.snapshot import SNAPSHOT_VERSION, AreaSnapshot
 from agc.model.system import System
 from agc.service.archive import Archive
 from agc.service.area import AreaService
@@ -19,9 +21,10 @@ from agc.service.logs import Throttle
 from agc.service.recorder import Options, Recorder
 from agc.service.resumption import Resumed, resume
 from agc.service.sparkplug import Host
+from agc.store.image import system_fingerprint
 from agc.wire.notes import note_message
 from agc.wire.outputs import state_message
-from agc.wire.succession import Answer, Record
+from agc.wire.succession import Answer, Record, Role
 from agc.wire.topics import Message, Topics
 
 log = structlog.get_logger()
@@ -33,11 +36,12 @@ class Setup(NamedTuple):
     system: System
     areas: dict[str, AreaService]
     centre: ControlCentre
+    fingerprint: str
 
     @classmethod
     def of(cls, system: System, areas: Sequence[str]) -> "Setup":
         services = {name: AreaService(system, name) for name in areas}
-        return cls(system, services, ControlCentre(system, areas))
+        return cls(system, services, ControlCentre(system, areas), system_fingerprint(system))
 
 
 class Station:
@@ -46,6 +50,8 @@ class Station:
 
     def __init__(self, topics: Topics, archive: Archive | None, options: Options) -> None:
         self._topics, self._throttle = topics, Throttle()
+        self._monitor_option = bool(options.get("monitor"))
+        self._fingerprint = ""
         self.recorder = Recorder(archive, options, self._scores)
         self.areas: dict[str, AreaService] = {}
         self.host: Host | None = None
@@ -65,11 +71,17 @@ class Station:
         return resumed.answers
 
     def replace(self, setup: Setup) -> None:
-        """Orders, totals, readings and setpoints carry over."""
-        self._records |= {name: self.recorder.record(name) for name in self.areas}
+        """Snapshots and readings carry over, and under an unchanged file the regulators too."""
         for name in setup.areas.keys() & self.areas.keys():
             setup.areas[name].take_over(self.areas[name])
-        self._install(setup, True)
+        centre = self.recorder.centre
+        unchanged = setup.fingerprint == self._fingerprint and list(setup.areas) == list(self.areas)
+        if unchanged and not centre.failed:
+            centre.system = setup.system  # Its name, its notes and its plan may have changed.
+            self._install(setup._replace(centre=centre), False)
+        else:
+            self._records |= {name: self.recorder.record(name) for name in self.areas}
+            self._install(setup, True)
 
     def restart(self) -> None:
         for area in self.areas.values():
@@ -97,15 +109,23 @@ class Station:
             decision = decisions[name]
             area.note(decision, leading=scans[name].in_charge)
             if scans[name].in_charge:
-                own = area.messages(decision, epoch := self.leadership.epoch(name), topics)
-                own[:0] = self.host.commands(decision, epoch) if self.host else ()
-                messages += self.leadership.after_cycle(name, decision.cycle, own[-1]) + own
+                messages += self._own_messages(name, decision)
             elif self.leadership.is_leaderless(name):
                 held = replace(decision, status=Status.HOLDING, reason="no daemon leads this area")
-                messages.append(state_message(held, None, topics))
-            if any(each.code == "order_dropped" and each.acknowledged for each in decision.alarms):
-                self.recorder.unfit.pop(name, None)
+                epoch = self.leadership.highest_epoch(name)
+                messages.append(state_message(held, epoch, topics, Role.STANDBY))
         return messages
+
+    def _own_messages(self, name: str, decision: Decision) -> list[Message]:
+        epoch = self.leadership.epoch(name)
+        role = self.leadership.state_role(name)
+        own = self.areas[name].messages(decision, epoch, self._topics, role)
+        if self.leadership.is_beside_a_leader(name):
+            # What the broker retains must be the real controller's.
+            own = [own[-1]._replace(retain=False)]
+        elif self.host:
+            own[:0] = self.host.commands(decision, epoch)
+        return self.leadership.after_cycle(name, decision.cycle, own[-1]) + own
 
     def record(self) -> None:
         """Neither a score nor a record is worth the loss of control."""
@@ -130,20 +150,35 @@ class Station:
                 area.suspended(ts, "the daemon was stopped"),
                 self.leadership.epoch(name),
                 self._topics,
+                self.leadership.state_role(name),
             )
             for name, area in self.areas.items()
-            if self.leadership.leads(name) and not self.leadership.standbys(name)
+            if self.leadership.leads(name)
+            and not (self.leadership.standbys(name) or self.leadership.is_beside_a_leader(name))
         ]
 
     def _install(self, setup: Setup, fresh: bool) -> None:
         self.system, setup.centre.on_error = setup.system, self._log_exception
+        self._fingerprint = setup.fingerprint
         self.areas.clear()
         self.areas |= setup.areas
         self.recorder.begin(setup.system, setup.centre, fresh=fresh)
+        self._follow_moved_units()
         for name in self.areas:
             if record := self._records.pop(name, None):
-                self.leadership.take_up(name, record)
+                self.leadership.resume(name, record, monitor_option=self._monitor_option)
         self.recorder.save(())
+
+    def _follow_moved_units(self) -> None:
+        """A unit's plant has seen its old area's epoch, and would ignore a lower one."""
+        snapshots = {name: record.memory for name, record in self._records.items()}
+        for (old, new), names in moved_units(snapshots, self.system).items():
+            if new in self.areas:
+                source = self._records[old]
+                target = self._records.get(new, Record(memory=AreaSnapshot(SNAPSHOT_VERSION)))
+                left, joined = move_units(names, source.memory, target.memory)
+                self._records[old] = Record(source.epoch, source.serial, left)
+                self._records[new] = Record(max(source.epoch, target.epoch), target.serial, joined)
 
     def _alarms(self, area: str) -> Iterator[Alarm]:
         yield from self.leadership.alarms(area, self.system.cycle_s)
@@ -151,9 +186,6 @@ class Station:
             yield from self.host.alarms()
         if self.recorder.archive:
             yield from self.recorder.archive.alarms()
-        if unfit := self.recorder.unfit.get(area):
-            text = f"the system file has no place for {' | '.join(unfit[:5])}"
-            yield Alarm("order_dropped", area, text)
 
     def _scores(self) -> dict[str, bytes]:
         encode = msgspec.msgpack.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode

@@ -1,4 +1,4 @@
-"""state.sqlite: each area's memory and scores, and the audit log."""
+"""state.sqlite: each area's snapshot and scores, and the audit log."""
 
 import contextlib
 import os
@@ -37,6 +37,8 @@ STATE = Layout(
 _Result = TypeVar("_Result")
 AUDITED_COMMANDS = 1_000_000
 _RESERVE_BYTES = 2**20
+_IGNORED = "ignored"
+"""The names of a command's unknown fields are stored among its own, under this key."""
 
 
 @dataclass
@@ -72,7 +74,8 @@ class StateFile:
                 rows = [(area, kind, body, zlib.crc32(body)) for area, body in bodies.items()]
                 connection.executemany("REPLACE INTO kept VALUES (?, ?, ?, ?)", rows)
             for each in answers:
-                command = msgspec.json.encode(each.command).decode()
+                ignored = {_IGNORED: each.ignored} if each.ignored else {}
+                command = msgspec.json.encode(each.command | ignored).decode()
                 row = each.ts, each.area, each.source, each.id, command, each.error
                 added = connection.execute("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
                 oldest = (added.lastrowid or 0) - AUDITED_COMMANDS
@@ -134,7 +137,8 @@ def read_audit(
     """
     for *head, command, error in reversed(connection.execute(query, [area, most]).fetchall()):
         try:
-            row = [*head, msgspec.json.decode(command), error]
+            fields = msgspec.json.decode(command, type=dict)
+            row = [*head, fields, error, fields.pop(_IGNORED, ())]
             yield msgspec.convert(dict(zip(Answer.__struct_fields__, row, strict=True)), Answer)
         except (TypeError, msgspec.DecodeError) as fault:
             raise Damaged(f"the audit log: {fault}") from None

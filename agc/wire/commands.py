@@ -23,6 +23,8 @@ CommandId = str | int
 MAX_COMMAND_BYTES, MAX_PLAN_BYTES = 16 * 2**10, 256 * 2**10
 _LONGEST_ID = 128
 _LARGEST = 1e9
+_COMMON_FIELDS = ("id", "op", "volatile")
+_MOST_IGNORED = 20
 _SUBSTITUTE_S = 3600.0
 """A substitute opens the loop, so one that is forgotten must not stand for ever."""
 _PRICES = (*(f"price_per_{fuel}" for fuel in GJ_PER), "factor")
@@ -41,6 +43,14 @@ def open_command(payload: bytes) -> tuple[CommandId, dict[str, Any]]:
     return body["id"], body
 
 
+def op_of(payload: bytes) -> object:
+    """None for a payload that is no command."""
+    try:
+        return open_command(payload)[1].get("op")
+    except BadPayload:
+        return None
+
+
 def decode_command(body: dict[str, Any]) -> commands.Command:
     op = str(body.get("op"))[:_LONGEST_ID]
     if op not in OPS:
@@ -54,6 +64,15 @@ def known_fields(body: dict[str, Any]) -> dict[str, Any]:
     if op and "plan" in op.fields:
         return {"op": body["op"], "plan": to_builtins(plan_from(body.get("plan")))}
     return {key: _plain(body[key]) for key in ("op", *(op.fields if op else ())) if key in body}
+
+
+def ignored_fields(body: dict[str, Any]) -> tuple[str, ...]:
+    """The names of the fields that the op does not take. A misspelt one may widen a command."""
+    op = OPS.get(body["op"]) if isinstance(body.get("op"), str) else None
+    if op is None:
+        return ()
+    unknown = [key for key in body if key not in (*_COMMON_FIELDS, *op.fields)]
+    return tuple(ascii(key[:_LONGEST_ID])[1:-1] for key in unknown[:_MOST_IGNORED])
 
 
 def abridged(command: dict[str, Any]) -> dict[str, Any]:
@@ -82,10 +101,15 @@ class Result(NamedTuple):
     error: str | None
     applied: bool = False
     """With an error: the order took effect, but is not known to be safe from a restart."""
+    ignored: tuple[str, ...] = ()
 
     def encode(self) -> bytes:
-        body = {"id": self.id, "ok": self.error is None, "error": self.error}
-        return encode(body | {"applied": True} if self.applied else body)
+        body: dict[str, object] = {"id": self.id, "ok": self.error is None, "error": self.error}
+        if self.applied:
+            body["applied"] = True
+        if self.ignored:
+            body["ignored"] = self.ignored
+        return encode(body)
 
 
 def _is_name(value: object) -> bool:

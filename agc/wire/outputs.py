@@ -2,11 +2,13 @@
 
 from msgspec.json import encode
 
+from agc.control.alarms import summarised
 from agc.control.by_unit import as_dict
 from agc.control.decision import Decision
 from agc.model.advice import Advice
 from agc.model.system import System
 from agc.wire.plans import encode_advice
+from agc.wire.succession import Role
 from agc.wire.topics import Message, Topics
 
 
@@ -15,7 +17,9 @@ def setpoint_lifetime_s(system: System) -> float:
     return max(system.stale_s, 3 * system.cycle_s)
 
 
-def cycle_messages(decision: Decision, epoch: int, system: System, topics: Topics) -> list[Message]:
+def cycle_messages(
+    decision: Decision, epoch: int, system: System, topics: Topics, role: Role = Role.LEADER
+) -> list[Message]:
     """The setpoints and then the state, which tells a lockstep simulator that the cycle is over."""
     area, setpoints_mw = decision.area, as_dict(decision.setpoints_mw)
     stamp = {
@@ -44,15 +48,18 @@ def cycle_messages(decision: Decision, epoch: int, system: System, topics: Topic
             "off_peak_total_mwh": decision.inadvertent_off_peak_mwh,
         }
         messages.append(Message(topics.inadvertent(area), encode(record), retain=True))
-    return [*messages, state_message(decision, epoch, topics)]
+    return [*messages, state_message(decision, epoch, topics, role)]
 
 
-def state_message(decision: Decision, epoch: int | None, topics: Topics) -> Message:
-    """A daemon that does not lead has no epoch."""
+def state_message(
+    decision: Decision, epoch: int, topics: Topics, role: Role = Role.LEADER
+) -> Message:
+    """Whoever sends it gives the highest epoch known, since the next leader may have no other."""
     state = {
         "ts": decision.ts,
         "cycle": decision.cycle,
         "epoch": epoch,
+        "role": role,
         "status": decision.status,
         "reason": decision.reason,
         "ace_mw": decision.ace_mw,
@@ -71,7 +78,7 @@ def state_message(decision: Decision, epoch: int | None, topics: Topics) -> Mess
         "reserve_mw": decision.reserve_mw,
         "contingency_mw": decision.contingency_mw,
         "unit_modes": decision.unit_modes,
-        "alarms": decision.alarms,
+        "alarms": summarised(decision.alarms),
     }
     return Message(topics.state(decision.area), encode(state), retain=True)
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import msgspec
 
 from agc.control.snapshot import AreaSnapshot
+from agc.control.status import Status
 from agc.wire.payloads import decode_as
 
 Count = Annotated[int, msgspec.Meta(ge=0, lt=10**12)]
@@ -25,6 +26,8 @@ class Presence(msgspec.Struct, frozen=True):
     """Whether it takes part in an election."""
     term: Count
     started_ts: float
+    shadow: bool = False
+    """Whether it only monitors, by its file or its options."""
 
     @property
     def rank(self) -> tuple[bool, int, float, str]:
@@ -33,7 +36,7 @@ class Presence(msgspec.Struct, frozen=True):
 
 
 class Record(msgspec.Struct, frozen=True):
-    """An area's memory, and where it stands among those of all the area's leaders."""
+    """An area's snapshot, and where it stands among those of all the area's leaders."""
 
     epoch: Count = 1
     serial: Count = 0
@@ -54,6 +57,8 @@ class Answer(msgspec.Struct, frozen=True):
     id: str | int
     command: dict[str, Any]
     error: str | None
+    ignored: tuple[str, ...] = ()
+    """The command's fields that its op does not take."""
 
 
 class StateHead(msgspec.Struct, frozen=True):
@@ -62,6 +67,14 @@ class StateHead(msgspec.Struct, frozen=True):
     status: str
     cycle: Count = 0
     epoch: Count | None = None
+    role: Role | None = None
+
+    @property
+    def is_a_leaders(self) -> bool:
+        """Other programs, and the first release, give no role."""
+        if self.role is None:
+            return self.status != Status.MONITORING
+        return self.role is Role.LEADER
 
 
 encode = msgspec.json.Encoder(enc_hook=lambda number: number.item()).encode
