@@ -1,4 +1,9 @@
-"""The table of latest readings. Messages only write here; a cycle only reads a frozen copy."""
+"""The table of latest readings. Messages only write here; a cycle only reads a frozen copy.
+
+Each point has one row, which holds its newest reading. A message that cannot be believed is
+refused, and the row stays in use until it goes stale. A message in which the point says that it
+has no value is believed: it replaces the row with a bad reading, which ends the old value's use.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,6 +25,7 @@ from agc.control.scan import (
     UnitColumns,
     transfer_point,
 )
+from agc.model.sources import FIELDS
 from agc.model.system import System
 
 MAX_SKEW_S = 5.0
@@ -27,8 +33,12 @@ MAX_SKEW_S = 5.0
 _MOST_DRAWN = 0.15
 _SLOW_STALE_S = {Measures.BRANCH: math.inf, Measures.RESERVOIR: 1800.0}
 # A row holds the fields of `UnitColumns`, and then when the reading was taken, by both clocks.
-_TS, _QUALITY, _FIELDS = 1, 2, len(UnitColumns._fields)
-_UNIX_S, _MONOTONIC_S = _FIELDS, _FIELDS + 1
+_VALUE = 0
+_TS = 1
+_QUALITY = 2
+_FIELDS = len(UnitColumns._fields)
+_UNIX_S = _FIELDS
+_MONOTONIC_S = _FIELDS + 1
 
 
 class Instant(NamedTuple):
@@ -42,6 +52,8 @@ class Rejection(NamedTuple):
     cause: str
     """One of a fixed few words, fit to be a metric label."""
     detail: str
+    bad_reading: Reading | None = None
+    """If the message said that the point has no value, the reading that stands for it."""
 
 
 UNKNOWN_POINT = Rejection("unknown_point", "the system file has no such point in this area")
@@ -78,37 +90,75 @@ class PointTable:
         self._frozen_s: float | None = None
 
     def take_over(self, old: "PointTable") -> None:
-        """The readings of the table of an earlier system file."""
+        """Carry on from the table of an earlier system file, matching the points by name."""
         self._frozen_s = old._frozen_s
         for slot, point in enumerate(self._points):
-            was, (low, high) = old._slots.get(point), self._ranges[slot]
-            if was is not None and low <= old._rows.item(was, 0) <= high:
-                self._rows[slot] = old._rows[was]
-                if was in old._others:
-                    self._others[slot] = old._others[was]
+            old_slot = old._slots.get(point)
+            if old_slot is None:
+                continue
+            value = old._rows.item(old_slot, _VALUE)
+            if not math.isnan(value) and (rejection := self._check_range(slot, value)):
+                self.refuse(point, rejection)
+                continue
+            self._rows[slot] = old._rows[old_slot]
+            if old_slot in old._others:
+                # The new file may differ on whether the point is sent only on change.
+                ts = old._rows.item(old_slot, _TS)
+                reading = old._others[old_slot]._replace(ts=None if math.isnan(ts) else ts)
+                self._keep_reading(slot, reading)
+            if old_slot in old._renewed:
+                self._renewed.add(slot)
+            if old_slot in old._last_refusal:
+                self._last_refusal[slot] = old._last_refusal[old_slot]
 
     def update(self, point: Point, reading: Reading, now: Instant) -> Rejection | None:
+        if not reading.has_value:
+            return self.invalidate(point, reading.ts, now)
         if (slot := self._slots.get(point)) is None:
             return UNKNOWN_POINT
+        if rejection := self._check_range(slot, reading.value):
+            return self.refuse(point, rejection)
         ts = now.unix_s if reading.ts is None else reading.ts
-        taken_s, rows = now.monotonic_s - (now.unix_s - ts), self._rows
-        low, high = self._ranges[slot]
-        if not low <= reading.value <= high:
-            detail = f"{reading.value:g} is outside {low:g} to {high:g}"
-            detail += "; check its sign" * (low <= -reading.value <= high)
-            return self.refuse(point, Rejection("implausible", detail))
         if ts > now.unix_s + MAX_SKEW_S:
             detail = f"its ts is {ts - now.unix_s:.0f} s in the future"
             return self.refuse(point, Rejection("future", detail))
-        # Older by both clocks: after the system clock steps back, new readings have a lower ts.
-        if ts < rows.item(slot, _UNIX_S) and taken_s < rows.item(slot, _MONOTONIC_S):
-            if math.isnan(rows.item(slot, _TS)):  # Newer only by our own stamp.
-                return None
-            return Rejection("out_of_order", "a newer reading has already arrived")
-        rows[slot] = (*reading.as_row(), ts, taken_s)
+        taken_s = now.monotonic_s - (now.unix_s - ts)
+        if self._holds_newer(slot, ts, taken_s):
+            return self._out_of_order(slot)
+        self._rows[slot] = (*reading.as_row(), ts, taken_s)
         if point.measures is not Measures.UNIT:
-            self._others[slot] = reading._replace(ts=None) if self._on_change[slot] else reading
+            self._keep_reading(slot, reading)
             self._renewed.add(slot)
+        self._last_refusal.pop(slot, None)
+        return None
+
+    def invalidate(
+        self, point: Point, ts: float | None, now: Instant, *, retained: bool = False
+    ) -> Rejection | None:
+        """Take a point's word that it has no value, unless a newer reading is held.
+
+        `retained` says that the message was kept by the broker, and so may be of any age.
+        """
+        if (slot := self._slots.get(point)) is None:
+            return UNKNOWN_POINT
+        if ts is not None and ts > now.unix_s + MAX_SKEW_S:
+            ts = None  # A wrong clock is no reason to go on using a value that was withdrawn.
+        if ts is None:
+            is_heard = not math.isnan(self._rows.item(slot, _QUALITY))
+            # A branch's status is meant to be retained, so what the broker keeps is its latest.
+            if retained and is_heard and point.measures is not Measures.BRANCH:
+                return Rejection("retained", "it was retained, and with no ts its age is unknown")
+            # It is ordered just after the reading that it replaces, and not by our own clock.
+            # That reading then cannot come back, while the next is taken however late it is.
+            order_ts = math.nextafter(self._rows.item(slot, _UNIX_S), math.inf)
+            taken_s = now.monotonic_s
+        else:
+            order_ts = ts
+            taken_s = now.monotonic_s - (now.unix_s - ts)
+            if self._holds_newer(slot, ts, taken_s):
+                return self._out_of_order(slot)
+        self._rows[slot] = (*Reading(math.nan, ts, Quality.BAD).as_row(), order_ts, taken_s)
+        self._others.pop(slot, None)
         self._last_refusal.pop(slot, None)
         return None
 
@@ -122,6 +172,7 @@ class PointTable:
         doubtful = (
             (slots < 0) | (columns.mw < self._lows[slots]) | (columns.mw > self._highs[slots])
         )
+        doubtful |= np.isnan(columns.mw)
         doubtful |= (ts > now.unix_s + MAX_SKEW_S) | (ts < self._rows[slots, _UNIX_S])
         rows, refused = np.array([*columns, ts, now.monotonic_s - (now.unix_s - ts)]).T, []
         if np.count_nonzero(doubtful):
@@ -166,7 +217,7 @@ class PointTable:
         # An optional point's silence is news only once it has been heard.
         lacking = ~usable
         if len(points) > self._required:
-            lacking[self._required :] &= ~np.isnan(rows[self._required :, 0])
+            lacking[self._required :] &= ~np.isnan(rows[self._required :, _QUALITY])
         if slots := lacking.nonzero()[0].tolist():
             units[:, lacking[self._units]] = np.nan
         unusable = {points[slot]: self._alarm(slot, fresh.item(slot)) for slot in slots}
@@ -175,12 +226,42 @@ class PointTable:
         columns = UnitColumns(*units)
         return Scan(now.unix_s, elapsed_s, good, columns, unusable, repeated, connected, confirmed)
 
+    def _check_range(self, slot: int, value: float) -> Rejection | None:
+        low, high = self._ranges[slot]
+        if low <= value <= high:
+            return None
+        detail = f"{value:g} is outside {low:g} to {high:g}"
+        if low <= -value <= high:
+            detail += "; check its sign"
+        return Rejection("implausible", detail)
+
+    def _holds_newer(self, slot: int, ts: float, taken_s: float) -> bool:
+        """By both clocks, since new readings have a lower ts after the system clock steps back."""
+        held_ts: float = self._rows.item(slot, _UNIX_S)
+        held_taken_s: float = self._rows.item(slot, _MONOTONIC_S)
+        return ts < held_ts and taken_s < held_taken_s
+
+    def _out_of_order(self, slot: int) -> Rejection | None:
+        """The source is not at fault if the reading held is newer only by our own stamp."""
+        if math.isnan(self._rows.item(slot, _TS)):
+            return None
+        return Rejection("out_of_order", "a newer reading has already arrived")
+
+    def _keep_reading(self, slot: int, reading: Reading) -> None:
+        self._others[slot] = reading._replace(ts=None) if self._on_change[slot] else reading
+
     def _alarm(self, slot: int, fresh: bool) -> Alarm:
         point, quality = self._points[slot], self._rows.item(slot, _QUALITY)
+        has_value = not math.isnan(self._rows.item(slot, _VALUE))
         if math.isnan(quality):
             code, text = "missing", "has not reported"
         elif not fresh:
             code, text = "stale", f"has had no valid reading for {self._stale_s.item(slot):g} s"
+            if not has_value:
+                text += ", and last said that it has no value"
+        elif not has_value:
+            code = "quality"
+            text = f"has no value: its {FIELDS[point.measures][0]} is missing or null, or is NaN"
         else:
             code, text = "quality", f"is flagged {QUALITIES[int(quality)]}"
         if refusal := self._last_refusal.get(slot):

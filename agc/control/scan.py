@@ -53,7 +53,10 @@ def transfer_point(transfer: Transfer) -> Point:
 
 class Reading(NamedTuple):
     value: float
-    """Hz; MW, which for a tie or a schedule is out of the area; 1 for a closed branch; hm3."""
+    """Hz; MW, which for a tie or a schedule is out of the area; 1 for a closed branch; hm3.
+
+    NaN if the point has said that it has no value, which makes this a bad reading.
+    """
     ts: float | None = None
     """Unix seconds at the source; None means the time of receipt."""
     quality: Quality = Quality.GOOD
@@ -63,6 +66,10 @@ class Reading(NamedTuple):
     vm_pu: float | None = None
     mvar: float | None = None
     charge_pct: float | None = None
+
+    @property
+    def has_value(self) -> bool:
+        return not math.isnan(self.value)
 
     def as_row(self) -> tuple[float | None, ...]:
         """In the order of `UnitColumns`."""
@@ -92,9 +99,9 @@ class UnitBatch(NamedTuple):
         rows = np.array(self.columns).T
         for index in range(len(rows)) if which is None else which.nonzero()[0].tolist():
             row = rows[index].tolist()
-            mw, ts, _, _, low, high, vm, charge = (None if math.isnan(v) else v for v in row)
+            _, ts, _, _, low, high, vm, charge = (None if math.isnan(v) else v for v in row)
             fields = ts, QUALITIES[int(row[2])], bool(row[3]), low, high, vm, None, charge
-            yield Point(Measures.UNIT, self.names[index]), Reading(mw or 0.0, *fields)
+            yield Point(Measures.UNIT, self.names[index]), Reading(row[0], *fields)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,13 @@
-"""Incoming messages to point tables, and the count of those that are dropped."""
+"""Incoming messages to point tables, and the count of those that are dropped.
+
+On the wall clock a reading goes straight into its area's table. In lockstep it waits, in order of
+arrival, for the tick that tells the time. A message that says that its point has no value is
+counted as dropped, since it gives no value, but takes the same road as a reading.
+"""
 
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import structlog
 
@@ -15,7 +21,17 @@ log = structlog.get_logger()
 
 MAX_WAITING_READINGS = 200_000
 _LONGEST_LOGGED = 120
-_Readings = tuple[Point, Reading] | UnitBatch
+
+
+class _NoValue(NamedTuple):
+    """A point's word that it has no value, which has already been counted."""
+
+    point: Point
+    ts: float | None
+    retained: bool
+
+
+_Readings = tuple[Point, Reading] | UnitBatch | _NoValue
 
 
 class Intake:
@@ -27,7 +43,15 @@ class Intake:
         self.accepted = 0
         self.dropped: Counter[str] = Counter()
 
-    def take(self, area: str, levels: Sequence[str], payload: bytes, now: Instant | None) -> None:
+    def take(
+        self,
+        area: str,
+        levels: Sequence[str],
+        payload: bytes,
+        now: Instant | None,
+        *,
+        retained: bool = False,
+    ) -> None:
         """With no `now`, readings wait for `release`: in lockstep, only a tick tells the time."""
         units, points = (
             (None, decode_telemetry(levels, payload)) if levels else decode_batch(payload)
@@ -37,13 +61,26 @@ class Intake:
         elif units and now:
             self._store(area, units, now)
         for point, reading in points:
-            self.put(area, point, reading, now)
+            self.put(area, point, reading, now, retained=retained)
 
     def put(
-        self, area: str, point: Point, reading: Reading | Rejection, now: Instant | None
+        self,
+        area: str,
+        point: Point,
+        reading: Reading | Rejection,
+        now: Instant | None,
+        *,
+        retained: bool = False,
     ) -> None:
         table = self.tables[area]
-        if isinstance(reading, Rejection):
+        if isinstance(reading, Rejection) and reading.bad_reading and point in table:
+            self.drop(f"{area} {point}", reading)
+            no_value = _NoValue(point, reading.bad_reading.ts, retained)
+            if now is None:
+                self._wait(area, no_value)
+            else:
+                self._store(area, no_value, now)
+        elif isinstance(reading, Rejection):
             self.drop(f"{area} {point}", table.refuse(point, reading))
         elif now is not None:
             self._store(area, (point, reading), now)
@@ -93,6 +130,9 @@ class Intake:
             self.accepted += len(readings.names) - len(refused)
             for point, rejection in refused:
                 self.drop(f"{area} {point}", rejection)
+        elif isinstance(readings, _NoValue):
+            point, ts, retained = readings
+            self.tables[area].invalidate(point, ts, now, retained=retained)
         elif refusal := self.tables[area].update(*readings, now):
             self.drop(f"{area} {readings[0]}", refusal)
         else:

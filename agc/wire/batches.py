@@ -1,5 +1,6 @@
 """The units of a well-formed batch, decoded straight into columns."""
 
+import math
 from collections.abc import Iterator
 from operator import attrgetter
 from typing import Any
@@ -18,7 +19,8 @@ Points = Iterator[tuple[Point, Reading | Rejection]]
 
 
 class _Unit(msgspec.Struct, gc=False):
-    mw: float | None = None
+    mw: float | None = math.nan
+    """NaN, which strict JSON cannot hold, marks an absent key. None is a null that was sent."""
     ts: float | None = None
     quality: Quality = Quality.GOOD
     online: bool = True
@@ -59,10 +61,18 @@ def decode_batch(payload: bytes) -> tuple[UnitBatch | None, Points]:
     columns.ts[np.abs(columns.ts) >= MILLISECONDS_FROM] /= 1000
     if batch.ts is not None:
         columns.ts[np.isnan(columns.ts)] = timestamp(batch.ts)
-    rest = {names[i]: msgspec.to_builtins(batch.unit[names[i]]) for i in odd.nonzero()[0]}
+    rest = {names[i]: _as_sent(batch.unit[names[i]]) for i in odd.nonzero()[0]}
     if rest:
         names, columns = [name for name in names if name not in rest], UnitColumns(*table[:, ~odd])
     return UnitBatch(names, columns), batch_points(msgspec.structs.asdict(batch) | {"unit": rest})
+
+
+def _as_sent(unit: _Unit | float | None) -> Any:
+    """The unit as plain JSON values, with no `mw` if it came with none."""
+    fields = msgspec.to_builtins(unit)
+    if isinstance(unit, _Unit) and unit.mw is not None and math.isnan(unit.mw):
+        del fields["mw"]
+    return fields
 
 
 def _table(points: list[Any], payload: bytes) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 from agc.control.points import Rejection
 from agc.control.scan import Measures, Point, Reading
 from agc.model.sources import FIELDS, WHOLE_PAYLOAD, Source, as_word
+from agc.wire.no_value import check_has_value
 from agc.wire.payloads import BadPayload, decode, number
 from agc.wire.telemetry import decode_point
 from agc.wire.topics import Message
@@ -38,7 +39,10 @@ def translate(source: Source, key: str, value: object) -> object:
 
 
 class Mapper:
-    """A reading is made when a point's value comes, with the last that was heard of the rest."""
+    """A reading is made when a point's value comes, with the last that was heard of the rest.
+
+    A quality that is not good does not wait for a value: it makes a bad reading by itself.
+    """
 
     def __init__(self, sources: Sequence[Source], areas: Collection[str]) -> None:
         self._sources: dict[str, list[Source]] = {}
@@ -92,27 +96,76 @@ class Mapper:
         return any(heard[key] is _ABSENT for key in source.fields)
 
     def _hear(self, source: Source, body: Any, *, retained: bool) -> Reading | None:
-        point, heard = point_of(source), self._heard[source.area, source.point]
-        found = {
-            key: v for key, path in source.fields.items() if (v := _at(body, path)) is not _ABSENT
-        }
+        point = point_of(source)
+        value_key = FIELDS[point.measures][0]
+        heard = self._heard[source.area, source.point]
+        found = _fields_in(body, source, value_key)
         if not found.keys() - {"ts"}:
             raise _lacking(source, next(iter(source.fields.values())), body)
+        translated, fault = _translate_all(source, found)
         # What cannot be read must not leave the old in force.
-        heard |= dict.fromkeys(found, _ABSENT)
-        heard |= {key: translate(source, key, value) for key, value in found.items()}
-        if (value := FIELDS[point.measures][0]) not in found:
-            if value in source.fields and heard[value] is _ABSENT:
-                raise _lacking(source, source.fields[value], body)
+        heard |= dict.fromkeys(found, _ABSENT) | translated
+
+        try:
+            check_has_value(found | translated, value_key)
+        except BadPayload as no_value:
+            return _without_value(source, no_value, retained=retained)
+        if fault:
+            raise fault
+        if value_key not in found:
+            if value_key in source.fields and heard[value_key] is _ABSENT:
+                raise _lacking(source, source.fields[value_key], body)
             return None
         if "ts" in heard and found.get("ts") is None:
             raise BadPayload("bad_timestamp", f"the payload has no {source.fields['ts']}")
         if retained and "ts" not in heard and point.measures is not Measures.BRANCH:
-            raise BadPayload("retained", "it was retained, and with no ts its age is unknown")
+            raise _of_unknown_age()
         if lacking := [key for key, each in heard.items() if each is _ABSENT]:
             origin = self._origins[source.area, source.point, lacking[0]]
             raise BadPayload("no_value", f"its {lacking[0]} has yet to be heard, {origin}")
         return decode_point(point, heard)
+
+
+def _fields_in(body: Any, source: Source, value_key: str) -> dict[str, object]:
+    """Those of the source's fields that the payload holds, as the site wrote them."""
+    found = {}
+    for key, path in source.fields.items():
+        # A null in place of the object that holds the value is a null value. The same must not
+        # hold for a quality or a status, whose null stands for the default, good or online.
+        value = _at(body, path, under_null=None if key == value_key else _ABSENT)
+        if value is not _ABSENT:
+            found[key] = value
+    return found
+
+
+def _translate_all(
+    source: Source, found: dict[str, object]
+) -> tuple[dict[str, object], BadPayload | None]:
+    """The fields that can be read, and the fault of the first that cannot."""
+    translated = {}
+    fault = None
+    for key, value in found.items():
+        try:
+            translated[key] = translate(source, key, value)
+        except BadPayload as error:
+            fault = fault or error
+    return translated, fault
+
+
+def _without_value(source: Source, no_value: BadPayload, *, retained: bool) -> Reading | None:
+    """The outcome of a message that says that its point has no value."""
+    measures = point_of(source).measures
+    reading = no_value.rejection.bad_reading
+    is_untimed = reading is None or reading.ts is None
+    may_be_old = retained and is_untimed and measures is not Measures.BRANCH
+    if FIELDS[measures][0] not in source.fields:
+        # A quality on a topic of its own never has a value beside it, so nothing is dropped.
+        return None if may_be_old else reading
+    raise _of_unknown_age() if may_be_old else no_value
+
+
+def _of_unknown_age() -> BadPayload:
+    return BadPayload("retained", "it was retained, and with no ts its age is unknown")
 
 
 def _lacking(source: Source, path: str, body: Any) -> BadPayload:
@@ -139,15 +192,20 @@ def _body(payload: bytes) -> Any:
         raise
 
 
-def _at(body: Any, path: str) -> Any:
-    """Keys and list positions, with dots between. A key may itself hold dots."""
+def _at(body: Any, path: str, under_null: object = _ABSENT) -> Any:
+    """Keys and list positions, with dots between. A key may itself hold dots.
+
+    `under_null` is the answer if a null is met before the end of the path.
+    """
     if path == WHOLE_PAYLOAD:
         return body
+    if body is None:
+        return under_null
     first, _, rest = path.partition(".")
     if isinstance(body, list) and first.isdecimal() and int(first[:9]) < len(body):
-        return _at(body[int(first[:9])], rest or WHOLE_PAYLOAD)
+        return _at(body[int(first[:9])], rest or WHOLE_PAYLOAD, under_null)
     if isinstance(body, dict):
         for end in (len(path), *(at for at, letter in enumerate(path) if letter == ".")):
             if path[:end] in body:
-                return _at(body[path[:end]], path[end + 1 :] or WHOLE_PAYLOAD)
+                return _at(body[path[:end]], path[end + 1 :] or WHOLE_PAYLOAD, under_null)
     return _ABSENT

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from agc.control.points import Rejection
+from agc.control.scan import Reading
 from agc.formats.timestamps import NoOffset, unix_seconds
 
 MAX_PAYLOAD_BYTES = 4 * 2**20
@@ -24,9 +25,9 @@ _decode = msgspec.json.Decoder().decode
 
 
 class BadPayload(ValueError):
-    def __init__(self, cause: str, detail: str) -> None:
+    def __init__(self, cause: str, detail: str, bad_reading: Reading | None = None) -> None:
         super().__init__(detail)
-        self.rejection = Rejection(cause, detail)
+        self.rejection = Rejection(cause, detail, bad_reading)
 
 
 def check_limits(payload: bytes, most_bytes: int = MAX_PAYLOAD_BYTES) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from agc.control.points import Rejection
 from agc.control.scan import Measures, Point, Quality, Reading
+from agc.wire.no_value import NAN_WORDS, check_has_value
 from agc.wire.payloads import BadPayload, decode, number, timestamp
 
 _MEASURES = {measures.value: measures for measures in Measures}
@@ -12,7 +13,7 @@ _KINDS = ", ".join(_MEASURES)
 _QUALITIES = {quality.value: quality for quality in Quality}
 _FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _STATUSES = {**_FLAGS, "closed": True, "open": False}
-_BARE = (b"open", b"closed")
+_BARE = tuple(word.encode() for word in ("open", "closed", *NAN_WORDS))
 _KEYS = {Measures.FREQUENCY: "hz", Measures.BRANCH: "closed", Measures.RESERVOIR: "hm3"}
 
 
@@ -28,7 +29,7 @@ def decode_telemetry(
     elif len(levels) == 2 and levels[0] in _MEASURES:
         point = Point(_MEASURES[levels[0]], levels[1])
         try:
-            word = payload.strip().lower()  # A status may come without JSON's quotes.
+            word = payload.strip().lower()  # A status or a NaN may come without JSON's quotes.
             yield point, decode_point(point, word.decode() if word in _BARE else decode(payload))
         except BadPayload as error:
             yield point, error.rejection
@@ -56,7 +57,9 @@ def batch_points(body: Any) -> Iterator[tuple[Point, Reading | Rejection]]:
 def decode_point(point: Point, fields: Any, batch_ts: float | None = None) -> Reading:
     key = _KEYS.get(point.measures, "mw")
     if not isinstance(fields, dict):
+        check_has_value({key: fields}, key, batch_ts)
         return Reading(_value(fields, key), batch_ts)
+    check_has_value(fields, key, batch_ts)
     ts = batch_ts if fields.get("ts") is None else timestamp(fields["ts"])
     quality = _word(fields, "quality", _QUALITIES, Quality.GOOD)
     if point.measures is not Measures.UNIT:

@@ -1,10 +1,16 @@
+import math
+
+import numpy as np
 import pytest
 
 from agc.control.points import Instant, PointTable
-from agc.control.scan import Measures, Point, Quality, Reading
+from agc.control.scan import Measures, Point, Quality, Reading, UnitBatch, UnitColumns
+from agc.formats.load import load_system
 from tests.support.systems import ONE_AREA
 
 METER = Point(Measures.FREQUENCY, "f1")
+TIE = Point(Measures.TIE, "t")
+SLOW = Point(Measures.UNIT, "slow")
 NOW = Instant(1000.0, 50.0)
 
 
@@ -59,3 +65,56 @@ def test_a_flag_withdraws_the_good_reading_before_it(table, quality):
     table.update(METER, Reading(60.0), NOW)
     table.update(METER, Reading(60.0, quality=quality), NOW)
     assert table.freeze(NOW).unusable[METER].code == "telemetry_quality"
+
+
+def test_an_untimed_null_displaces_a_reading_from_a_clock_that_runs_ahead(table):
+    table.update(METER, Reading(60.0, ts=1004), NOW)
+    table.update(METER, Reading(math.nan), NOW)
+    assert "has no value" in table.freeze(NOW).unusable[METER].text
+
+
+def test_after_an_untimed_null_the_old_reading_stays_out_and_a_delayed_new_one_is_taken(table):
+    table.update(METER, Reading(60.0, ts=997), NOW)
+    table.update(METER, Reading(math.nan), NOW)
+    table.update(METER, Reading(60.0, ts=997), NOW)
+    assert METER not in table.freeze(NOW).good
+    table.update(METER, Reading(60.01, ts=998), NOW)
+    assert table.freeze(NOW).good[METER].value == 60.01
+
+
+def test_nan_in_a_batch_of_units_is_no_value_and_never_zero(table):
+    table.update(SLOW, Reading(400.0, ts=1002), NOW)
+    columns = UnitColumns(*np.array([Reading(math.nan).as_row()], dtype=float).T)
+    assert table.update_units(UnitBatch(["slow"], columns), NOW) == []
+    assert "has no value" in table.freeze(NOW).unusable[SLOW].text
+
+
+def test_an_optional_point_with_no_value_raises_an_alarm():
+    system = load_system("nine-bus")
+    table = PointTable(system, system.areas[0].name)
+    branch = Point(Measures.BRANCH, system.network.branches.names[0])
+    assert branch not in table.freeze(NOW).unusable
+    table.update(branch, Reading(math.nan), NOW)
+    assert table.freeze(NOW).unusable[branch].code == "telemetry_quality"
+
+
+def test_a_reload_changes_nothing_in_the_next_scan(table, system_from):
+    table.update(METER, Reading(60.0, ts=999), NOW)
+    table.update(TIE, Reading(math.nan), NOW)
+    table.update(SLOW, Reading(400e3), NOW)
+    reloaded = PointTable(system_from(ONE_AREA), "a")
+    reloaded.take_over(table)
+    before = table.freeze(NOW)
+    after = reloaded.freeze(NOW)
+    assert after.good == before.good == {METER: Reading(60.0, ts=999)}
+    assert after.repeated == before.repeated == frozenset()
+    assert after.unusable == before.unusable
+    assert "has no value" in after.unusable[TIE].text
+    assert "400000 is outside" in after.unusable[SLOW].text
+
+
+def test_a_reload_says_why_a_reading_no_longer_fits(table, system_from):
+    table.update(METER, Reading(60.0), NOW)
+    reloaded = PointTable(system_from(f"nominal_hz = 50\n{ONE_AREA}"), "a")
+    reloaded.take_over(table)
+    assert "60 is outside 45 to 55" in reloaded.freeze(NOW).unusable[METER].text

@@ -196,10 +196,13 @@ def test_the_quick_way_for_batches_gives_what_the_plain_way_does(system, batches
     for payload in (json.dumps(each).encode() for each in batches):
         intake.take("a", [], payload, now)
         for point, reading in decode_telemetry([], payload):
-            bad = isinstance(reading, Rejection)
-            refused.append(
-                plain.refuse(point, reading) if bad else plain.update(point, reading, now)
-            )
+            if not isinstance(reading, Rejection):
+                refused.append(plain.update(point, reading, now))
+            elif reading.bad_reading:
+                plain.update(point, reading.bad_reading, now)
+                refused.append(reading)
+            else:
+                refused.append(plain.refuse(point, reading))
     ours, theirs = quick.freeze(now), plain.freeze(now)
     np.testing.assert_array_equal(ours.units, theirs.units)
     assert ours.unusable == theirs.unusable

@@ -1,5 +1,6 @@
 """Which metric is which field of which point, and so readings in and commands out."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from agc.control.points import PointTable
 from agc.control.scan import Point, Quality, Reading
 from agc.model.sources import COMMAND_FIELDS, FIELDS, Source, node_of
 from agc.wire.mapping import point_of, translate
+from agc.wire.no_value import is_null_or_nan
 from agc.wire.sparkplug.codec import DataType, Metric
 from agc.wire.sparkplug.node import Node
 from agc.wire.telemetry import decode_point
@@ -47,22 +49,32 @@ def _named(nodes: Mapping[str, Node], areas: Collection[str]) -> Iterator[Source
 def read(
     point: Point, sources: Sequence[Source], nodes: Mapping[str, Node]
 ) -> tuple[Reading, float] | Lack:
-    """With its delay. Raises `BadPayload` for a value that makes no sense."""
-    fields: dict[str, object] = {}
-    flagged, delays_s = False, []
+    """With its delay. Raises `BadPayload` for a value that makes no sense.
+
+    If the metric of the point's value is null or NaN, the reading is one with no value.
+    """
+    metrics: dict[str, tuple[Source, Metric]] = {}
+    delay_s = -math.inf
     for source in sources:
         for key, name in source.fields.items():
             if isinstance(found := _find(source, name, nodes), Lack):
                 return found
-            if key in fields:
+            if key in metrics:
                 return Lack(f"two Sparkplug metrics are called {name}", at_once=True)
-            fields[key] = None
-            if key not in COMMAND_FIELDS:
-                fields[key] = translate(source, key, found.value)
-                flagged |= found.quality is not Quality.GOOD
-        delays_s.append(nodes[node_of(source.device or "")].delay_s)
+            metrics[key] = (source, found)
+        delay_s = max(delay_s, nodes[node_of(source.device or "")].delay_s)
+    measured = {key: each for key, each in metrics.items() if key not in COMMAND_FIELDS}
+
+    value_key = FIELDS[point.measures][0]
+    if value_key in measured and is_null_or_nan(measured[value_key][1].value):
+        return Reading(math.nan, quality=Quality.BAD), delay_s
+    fields = {
+        key: translate(source, key, metric.value) for key, (source, metric) in measured.items()
+    }
     reading = decode_point(point, fields)
-    return reading._replace(quality=Quality.BAD) if flagged else reading, max(delays_s)
+    if any(metric.quality is not Quality.GOOD for _, metric in measured.values()):
+        reading = reading._replace(quality=Quality.BAD)
+    return reading, delay_s
 
 
 def writes(
