@@ -50,7 +50,7 @@ def save_plot(recording: Recording, scenario: Scenario, path: Path) -> None:
             export.plot(time, recording.schedule_mw[:, index], f"C{index}--", linewidth=0.7)
         _plot_fleet(fleets[index], time, recording, index)
     frequency.set_ylabel("Frequency (Hz)")
-    ace.set_ylabel("ACE (MW)")
+    ace.set_ylabel("Reporting ACE (MW)")
     load.set_ylabel("Load (MW)")
     price.set_ylabel("Lambda (per MWh)")
     _legend(frequency, "Area")

@@ -22,7 +22,7 @@ from agc.model.arrays import Floats, Indices
 from agc.model.curve_array import CurveArray
 from agc.model.outset import Outset
 from agc.model.record import Samples
-from agc.model.system import Mode, System
+from agc.model.system import System
 from agc.wire.outputs import setpoint_lifetime_s
 from agc.wire.plans import decode_forecast, encode_forecast
 from simulator.branch_record import BranchRecord
@@ -214,14 +214,14 @@ class Recording:
                 yield f"the run ended before this event at {happening.at_s:g} s: {happening}"
 
     def ace_mw(self, index: int) -> Floats:
-        """Worked out here from the definition, so that the controller does not mark itself."""
+        """Reporting ACE, which has both its terms whatever mode the control is in.
+
+        It is worked out here from the definition, so that the controller does not mark itself.
+        """
         area = self.system.areas[index]
         tie_mw = self.export_mw[:, index] - self.schedule_mw[:, index]
         error_hz = self.frequency_hz[:, index] - self.aim_hz[:, index]
-        bias_mw = -10 * area.bias_mw_per_tenth_hz * error_hz
-        return {Mode.FLAT_FREQUENCY: bias_mw, Mode.FLAT_TIE_LINE: tie_mw}.get(
-            area.mode, tie_mw + bias_mw
-        )
+        return tie_mw - 10 * area.bias_mw_per_tenth_hz * error_hz
 
     def score(self, index: int) -> Score:
         system, ace_mw = self.system, self.ace_mw(index)

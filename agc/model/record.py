@@ -16,6 +16,7 @@ class Samples:
 
     ts: Floats
     ace_mw: Floats
+    """Reporting ACE, which has both its terms whatever mode the control is in."""
     frequency_hz: Floats
     scheduled_frequency_hz: Floats
     tripped_mw: Floats

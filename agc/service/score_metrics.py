@@ -14,6 +14,7 @@ from agc.service.scorekeeper import Scorekeeper
 
 # Prometheus wants ratios and seconds, so there are no percentages or minutes here.
 _FAMILIES = {
+    "reporting_ace_megawatts": ("ACE with both its terms in every mode, as it is scored.",),
     "cps1_ratio": ("CPS1 over the window's valid clock minutes; 1 is 100%.", "window"),
     "baal_limit_megawatts": ("BAAL of the last clock minute; a floor if it is negative.",),
     "baal_running_seconds": ("Consecutive clock minutes beyond BAAL, times 60.",),
@@ -60,6 +61,7 @@ def _series(area: AreaService) -> Iterator[_Series]:
     keeper = area.scorekeeper
     card = keeper.card()
     scores = card.scores()
+    yield "reporting_ace_megawatts", [], area.latest.reporting_ace_mw
     yield from _minutes(card, scores)
     yield from _disturbances(card, keeper.last_ts)
     if entsoe := scores.entsoe:

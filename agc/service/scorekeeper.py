@@ -85,7 +85,7 @@ class Scorekeeper:
         self.last_ts = decision.ts
         figures = (
             decision.ts,
-            None if decision.doubtful else decision.ace_mw,
+            None if decision.doubtful else decision.reporting_ace_mw,
             decision.frequency_hz,
             decision.scheduled_frequency_hz or self._nominal_hz,
             sum(decision.tripped_mw.values()),

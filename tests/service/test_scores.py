@@ -39,7 +39,7 @@ def daemon(system_from):
 
 
 def decide(daemon, first_s, last_s, **figures):
-    usual = {"ace_mw": -50.0, "frequency_hz": 59.98, "scheduled_frequency_hz": 60.0}
+    usual = {"reporting_ace_mw": -50.0, "frequency_hz": 59.98, "scheduled_frequency_hz": 60.0}
     area = daemon.areas["a"]
     for after_s in range(first_s, last_s + 1, 2):
         area.latest = Decision("a", T0 + after_s, 1, Status.MONITORING, **usual | figures)
@@ -114,10 +114,12 @@ def test_the_metrics_of_a_bad_minute_go_when_it_is_out_of_date(daemon):
 
 
 def test_a_trip_that_is_never_made_good(daemon):
-    decide(daemon, 0, 58, ace_mw=0.0)
-    decide(daemon, 60, 60, ace_mw=0.0, tripped_mw={"slow": 400})
-    assert decide(daemon, 62, 600, ace_mw=-400.0)["agc_disturbance_elapsed_seconds"] == 540
-    live = decide(daemon, 602, 1920, ace_mw=-400.0)
+    decide(daemon, 0, 58, reporting_ace_mw=0.0)
+    decide(daemon, 60, 60, reporting_ace_mw=0.0, tripped_mw={"slow": 400})
+    assert (
+        decide(daemon, 62, 600, reporting_ace_mw=-400.0)["agc_disturbance_elapsed_seconds"] == 540
+    )
+    live = decide(daemon, 602, 1920, reporting_ace_mw=-400.0)
     assert "agc_disturbance_elapsed_seconds" not in live
     assert (live["agc_disturbances_total:missed"], live["agc_baal_violations_total"]) == (1, 1)
     assert live["agc_baal_running_seconds"] == 31 * 60

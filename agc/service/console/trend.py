@@ -1,4 +1,4 @@
-"""An area's recent frequency and ACE, thinned for a screen, with its clock minutes."""
+"""An area's recent frequency and Reporting ACE, thinned for a screen, with its clock minutes."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ def trend(keeper: Scorekeeper, span_s: float) -> dict[str, Any]:
         "epsilon1_hz": terms.epsilon1_hz,
     }
     if not len(samples):
-        return answer | {"series": np.empty((5, 0)), "minutes": []}
+        return answer | {"series": np.empty((5, 0)), "minutes": [], "now": None}
 
     ts = samples.ts
     minutes = clock_means(MINUTE_S, terms.scan_s, ts, samples.ace_mw, samples.frequency_error_hz)
@@ -34,7 +34,9 @@ def trend(keeper: Scorekeeper, span_s: float) -> dict[str, Any]:
         [ts, samples.frequency_hz, samples.scheduled_frequency_hz, samples.ace_mw, baal_mw]
     )
     recent = minutes.start_ts > ts[-1] - _MINUTES * MINUTE_S
+    now = [samples.frequency_error_hz[-1].item(), samples.ace_mw[-1].item()]
     return answer | {
+        "now": None if np.isnan(now).any() else now,
         "series": thinned(series[:, ts >= ts[-1] - span_s], span_s, terms.scan_s).round(4),
         "minutes": np.array([error_hz, ace_mw, beyond(ace_mw, limit_mw)]).T[recent],
     }

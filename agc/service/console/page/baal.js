@@ -1,9 +1,9 @@
-// ACE against frequency error, between the two curves ACE = -10 B (3 eps1)^2 / error.
+// Reporting ACE against frequency error, between the two curves ACE = -10 B (3 eps1)^2 / error.
 
 import { $, clamp, fit, remPx, svg } from "./dom.js";
 import { fixed, signed } from "./format.js";
 
-export function showBaal({ trend, own, digits, scores }) {
+export function showBaal({ trend, digits, scores }) {
   const [drawing, rem] = [$("baal"), remPx()];
   const [width, height] = fit(drawing);
   const label = (x, y, text, style = "") => svg("text", { x, y, class: `soft ${style}` }, text);
@@ -60,8 +60,8 @@ export function showBaal({ trend, own, digits, scores }) {
         : svg("circle", { class: "line", cx: x(hz), cy: y(mw), r: size }),
     );
   }
-  if (own.ace_mw != null && own.frequency_hz != null) {
-    const [across, up] = [x(own.frequency_hz - own.scheduled_frequency_hz), y(own.ace_mw)];
+  if (trend.now) {
+    const [across, up] = [x(trend.now[0]), y(trend.now[1])];
     const d = `M${across - 2 * size} ${up}h${4 * size}M${across} ${up - 2 * size}v${4 * size}`;
     parts.push(svg("path", { class: "now", d }));
   }

@@ -1,4 +1,4 @@
-// Frequency and ACE against time.
+// Frequency and Reporting ACE against time.
 
 import { $, remPx, write } from "./dom.js";
 import { fixed, signed, time } from "./format.js";
