@@ -127,6 +127,7 @@ def _result(area: ScoredArea) -> dict[str, Any]:
     terms, ts = area.record.terms, area.record.samples.ts
     settings = asdict(terms)
     settings |= settings.pop("scoring") | {"disturbance_mw": terms.disturbance_mw}
+    settings["reportable_mw"] = terms.reportable_mw
     return {
         "start_ts": float(ts[0]),
         "end_ts": float(ts[-1]),

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agc.compliance.reportable import least_reportable_mw
 from agc.model.arrays import Floats, Indices
 from agc.model.record import Samples
 from agc.model.scoring import Terms
@@ -51,31 +52,45 @@ class Onsets:
         shows[self._valid[1:][fell & (np.diff(self._ts) <= _BLIND_S)]] = True
         return np.flatnonzero(shows)
 
-    def trace(self, sign: int) -> Onset:
-        """Back from a sign to the first sample of its event."""
+    def is_reportable_trip(self, row: int) -> bool:
+        """Whether the trips of this one sample are large enough to be reportable."""
+        largest_mw = np.array(self._largest_loss_before_mw(row))
+        return bool(self._samples.tripped_mw[row] >= least_reportable_mw(largest_mw, self._terms))
+
+    def trace(self, sign: int, within_s: float = SUDDEN_S) -> Onset:
+        """Back from a sign to the first sample of its event, which is within that time of it."""
         samples = self._samples
         before = int(np.searchsorted(self._valid, sign))
         # A fall is confirmed a sample after it shows, and is traced from where it showed.
         shown = sign if samples.tripped_mw[sign] > 0 else int(self._valid[before - 1])
-        first = int(np.searchsorted(samples.ts, samples.ts[shown] - SUDDEN_S - self._terms.scan_s))
+        first = int(np.searchsorted(samples.ts, samples.ts[shown] - within_s - self._terms.scan_s))
         normal_mw = self._normal_mw[shown]
         size_mw = np.fmax(normal_mw - samples.ace_mw[shown], samples.tripped_mw[shown])
         normal = np.flatnonzero(samples.ace_mw[first:shown] >= normal_mw - _STILL_NORMAL * size_mw)
         row = first + int(normal[-1]) + 1 if normal.size else shown
         pre_event_mw = self._mean_before_mw(samples.ts[row : row + 1])[0]
-        # Once the largest unit has tripped, the largest single loss is a smaller one.
-        contingency_mw = samples.contingency_mw[max(row - 1, 0)]
-        return Onset(row, _known(pre_event_mw), _known(contingency_mw))
+        return Onset(row, _known(pre_event_mw), _known(self._largest_loss_before_mw(row)))
+
+    def _largest_loss_before_mw(self, row: int) -> float:
+        """The highest of the pre-event period.
+
+        Once the largest unit has tripped, the largest single loss is a smaller one, and the unit's
+        meter may show that a few samples before ACE does.
+        """
+        ts = self._samples.ts
+        last = max(row - 1, 0)
+        first = min(int(np.searchsorted(ts, ts[row] - self._terms.scoring.pre_event_s)), last)
+        return float(np.fmax.reduce(self._samples.contingency_mw[first : last + 1]))
 
     def _least_mw(self) -> Floats:
-        """By default small enough that no reportable loss is passed over."""
-        scoring, samples = self._terms.scoring, self._samples
+        """For each row, the least loss to look for: never so large as to miss a reportable one."""
+        samples = self._samples
         least_mw = np.full(len(samples), self._terms.disturbance_mw or np.inf)
-        if scoring.disturbance_mw or not (samples.contingency_mw > 0).any():
-            return least_mw
-        earlier_mw = samples.contingency_mw[np.searchsorted(samples.ts, samples.ts - SUDDEN_S)]
-        reportable_mw = earlier_mw * scoring.reportable_pct / 100
-        return np.where(reportable_mw > 0, np.minimum(least_mw, reportable_mw), least_mw)
+        reportable_mw = least_reportable_mw(samples.contingency_mw, self._terms)
+        # A loss that shows in a row may have begun in that row, or up to a minute earlier.
+        row_before = np.maximum(np.arange(len(samples)) - 1, 0)
+        minute_before = np.searchsorted(samples.ts, samples.ts - SUDDEN_S)
+        return np.fmin(least_mw, np.fmin(reportable_mw[row_before], reportable_mw[minute_before]))
 
     def _a_minute_before_mw(self) -> Floats:
         """For each row. Just after a gap or the start, it is the first valid ACE since."""

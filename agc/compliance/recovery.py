@@ -1,4 +1,9 @@
-"""Recovery from a disturbance (NERC BAL-002): ACE returns to min(0, pre-event ACE) in time."""
+"""Recovery from a disturbance (NERC BAL-002): ACE returns to min(0, pre-event ACE) in time.
+
+Samples come in pieces. The last few minutes of them are held, and each piece is searched for signs
+of a loss. A disturbance is judged afresh from the held samples until its outcome is final. Until
+then further losses belong to it, except that a reportable trip is also a disturbance of its own.
+"""
 
 from collections import Counter, deque
 from dataclasses import asdict, dataclass, replace
@@ -8,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from agc.compliance.onsets import SUDDEN_S, Onset, Onsets, lookback_s
+from agc.compliance.reportable import is_reportable
 from agc.model.record import COLUMNS, Samples
 from agc.model.scoring import Terms
 
@@ -43,6 +49,11 @@ class Recovery:
         self._terms = terms
         self._held = Samples.from_rows([])
         self._judged_ts = -np.inf
+        """Signs up to this time have been dealt with for good."""
+        self._recovering_ts = -np.inf
+        """The end of the closed disturbances, up to which only a reportable trip is a new one."""
+        self._pending: list[Disturbance] = []
+        """The first open disturbance, and any that began after it."""
         self._closed: deque[Disturbance] = deque(maxlen=kept)
         self.outcomes: Counter[Outcome] = Counter()
         self.latest: Disturbance | None = None
@@ -52,6 +63,8 @@ class Recovery:
         return {
             "held": {name: getattr(self._held, name).tolist() for name in COLUMNS},
             "judged_ts": float(self._judged_ts),
+            "recovering_ts": float(self._recovering_ts),
+            "pending": [asdict(each) for each in self._pending],
             "closed": [asdict(each) for each in self._closed],
             "latest": self.latest and asdict(self.latest),
             "outcomes": dict(self.outcomes),
@@ -65,24 +78,43 @@ class Recovery:
         self._held, self._judged_ts = Samples.of(**held), saved["judged_ts"]
         self._closed.extend(map(disturbance, saved["closed"]))
         self.latest = saved["latest"] and disturbance(saved["latest"])
+        self._recovering_ts = saved.get("recovering_ts", -np.inf)
+        if "pending" in saved:
+            self._pending = list(map(disturbance, saved["pending"]))
+        elif self.latest and self.latest.outcome is Outcome.OPEN:
+            self._pending = [self.latest]
         self.outcomes = Counter({Outcome(name): n for name, n in saved["outcomes"].items()})
 
     def add(self, samples: Samples, *, final: bool = False) -> None:
         held = self._held.then(samples)
         if not len(held):
             return
+        self._pending = []
+        needed_ts = held.ts[-1]
+        judged_ts = self._judged_ts
+        recovering_ts = self._recovering_ts
         onsets = Onsets(held, self._terms)
         signs = onsets.signs()
-        signs_ts, needed_ts = held.ts[signs], held.ts[-1]
-        while (index := np.searchsorted(signs_ts, self._judged_ts, "right")) < len(signs):
-            onset = onsets.trace(int(signs[index]))
-            self.latest, end_ts = _judge(held, onset, self._terms, final)
-            if self.latest.outcome is Outcome.OPEN:
-                needed_ts = signs_ts[index]
-                break
-            self._closed.append(self.latest)
-            self.outcomes[self.latest.outcome] += 1
-            self._judged_ts = max(end_ts, signs_ts[index])
+        for sign, sign_ts in zip(signs.tolist(), held.ts[signs].tolist(), strict=True):
+            if sign_ts <= judged_ts:
+                continue
+            if sign_ts > recovering_ts:
+                onset = onsets.trace(sign)
+            elif held.tripped_mw[sign] > 0 and onsets.is_reportable_trip(sign):
+                # ACE is already low, so tracing further back would lead to the earlier loss.
+                onset = onsets.trace(sign, within_s=_SHOWS_IN_ACE_S)
+            else:
+                continue
+            event, end_ts = _judge(held, onset, self._terms, final)
+            judged_ts = max(event.start_ts + SUDDEN_S, sign_ts)
+            recovering_ts = max(recovering_ts, end_ts)
+            if self._pending or event.outcome is Outcome.OPEN:
+                self._pending.append(event)
+                needed_ts = min(needed_ts, sign_ts)
+            else:
+                self._close(event, judged_ts, recovering_ts)
+        if self._pending:
+            self.latest = [each for each in self._pending if each.outcome is Outcome.OPEN][-1]
         else:
             self._judged_ts = max(self._judged_ts, held.ts[-1])
         self._held = held[held.ts >= needed_ts - lookback_s(self._terms)]
@@ -91,8 +123,14 @@ class Recovery:
         self.add(Samples.from_rows([]), final=True)
 
     def disturbances(self) -> list[Disturbance]:
-        latest = self.latest
-        return [*self._closed, *([latest] if latest and latest.outcome is Outcome.OPEN else [])]
+        return [*self._closed, *self._pending]
+
+    def _close(self, event: Disturbance, judged_ts: float, recovering_ts: float) -> None:
+        self.latest = event
+        self._closed.append(event)
+        self.outcomes[event.outcome] += 1
+        self._judged_ts = judged_ts
+        self._recovering_ts = recovering_ts
 
 
 def _judge(held: Samples, onset: Onset, terms: Terms, final: bool) -> tuple[Disturbance, float]:
@@ -127,15 +165,13 @@ def _judge(held: Samples, onset: Onset, terms: Terms, final: bool) -> tuple[Dist
     fall_mw = float(np.nan_to_num((onset.pre_event_ace_mw or 0.0) - ace_mw[nadir]))
     # A small trip may coincide with a large loss that only ACE shows, as of an import.
     by_trip = lost_mw > 0 and 2 * lost_mw >= fall_mw
-    loss_mw, largest_mw = lost_mw if by_trip else fall_mw, onset.contingency_mw
+    loss_mw = lost_mw if by_trip else fall_mw
     lowest_mw = float(np.fmin.reduce(ace_mw[: last + 1]))
     disturbance = Disturbance(
         start_ts=start_ts,
         loss_mw=loss_mw,
         found_from="trip" if by_trip else "ace",
-        reportable=100 * loss_mw >= terms.scoring.reportable_pct * largest_mw
-        if largest_mw
-        else None,
+        reportable=is_reportable(loss_mw, onset.contingency_mw, terms),
         pre_event_ace_mw=onset.pre_event_ace_mw,
         lowest_ace_mw=None if np.isnan(lowest_mw) else lowest_mw,
         target_mw=float(targets_mw[last]),

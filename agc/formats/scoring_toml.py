@@ -11,6 +11,7 @@ _BOUNDS: dict[str, dict[str, float]] = {
     "pre_event_s": {"above": 0, "most": 3600},
     "disturbance_mw": {"above": 0},
     "reportable_pct": {"above": 0, "most": 100},
+    "reportable_mw": {"above": 0},
     "level1_mw": {"above": 0},
     "level2_mw": {"above": 0},
     "level1_target_pct": {"above": 0, "most": 100},

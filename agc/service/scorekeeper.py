@@ -30,6 +30,7 @@ class Scorekeeper:
         self._name, self.units = name, system.units_in(name)
         self.unit_names = [unit.name for unit in self.units]
         self._nominal_hz = system.nominal_hz
+        self._has_stated_contingency = system.area(name).contingency_mw is not None
         self.terms = system.terms(name)
         self.restart()
 
@@ -88,8 +89,8 @@ class Scorekeeper:
             None if decision.doubtful else decision.reporting_ace_mw,
             decision.frequency_hz,
             decision.scheduled_frequency_hz or self._nominal_hz,
-            sum(decision.tripped_mw.values()),
-            decision.contingency_mw,
+            _lost_output_mw(decision),
+            self._largest_loss_mw(decision),
             decision.cost_per_h,
             *self.travel.add(as_array(decision.setpoints_mw, self.unit_names)),
         )
@@ -106,3 +107,23 @@ class Scorekeeper:
         if rows:
             self._card.add(Samples.from_rows(rows))
         return self._card
+
+    def _largest_loss_mw(self, decision: Decision) -> float | None:
+        """The system file's figure, or else the largest output of any unit.
+
+        The reserve monitor's contingency is the unit with the most output and reserve together.
+        That need not be the largest output, whose loss would then seem too large to be reportable.
+        """
+        if self._has_stated_contingency or decision.contingency_mw is None:
+            return decision.contingency_mw
+        outputs_mw = as_array(decision.outputs_mw, self.unit_names)
+        return float(np.fmax.reduce(outputs_mw, initial=decision.contingency_mw))
+
+
+def _lost_output_mw(decision: Decision) -> float:
+    """Of the units that tripped in this cycle, without what their auxiliaries go on to draw."""
+    lost_mw = 0.0
+    for name, fall_mw in decision.tripped_mw.items():
+        drawn_mw = max(-decision.outputs_mw.get(name, 0.0), 0.0)
+        lost_mw += max(fall_mw - drawn_mw, 0.0)
+    return lost_mw
