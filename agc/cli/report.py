@@ -12,13 +12,21 @@ from agc.cli.options import SYSTEM_HELP, JsonOption
 from agc.cli.output import announce, console, print_json, reporting_faults, table
 from agc.cli.period import FromOption, ToOption, parse_period
 from agc.cli.plots import check_drawing
-from agc.cli.report_tables import DISCLAIMER, ScoredArea, period, sections, terms_text
+from agc.cli.report_tables import (
+    DISCLAIMER,
+    ScoredArea,
+    changes_of_terms,
+    period,
+    sections,
+    terms_text,
+)
 from agc.cli.report_terms import Given, records_of
-from agc.compliance.scorecard import score
+from agc.compliance.scorecard import score_spans
 from agc.errors import Findings
 from agc.formats.load import load_system
 from agc.formats.samples_csv import read_samples
 from agc.formats.time_column import Calendar, DateOrder
+from agc.model.scoring import Terms
 
 _MOST_ROWS = 20
 _TERMS, _FILE = "Terms (a daemon's history has its own)", "Reading a CSV"
@@ -77,11 +85,11 @@ def report(
 
         headings = {"ts": time_column, "ace_mw": ace_column, "frequency_hz": frequency_column}
         named = {role: name for role, name in headings.items() if name}
-        text = source_text(source, area, findings)
+        text = source_text(source, area, given.period, findings)
         file = read_samples(text, source, named, calendar, findings, area, given.period)
         records = records_of(file, given, findings)
 
-    areas = [ScoredArea(n, each, score(each.samples, each.terms)) for n, each in records.items()]
+    areas = [ScoredArea(n, each, score_spans(each.spans)) for n, each in records.items()]
     name = file.preamble.name or Path(source).name
     notes = list(dict.fromkeys([*findings.notes, *_notes(areas, given)]))
     announce(notes)
@@ -114,7 +122,9 @@ def _check_page(path: Path | None, source: str, findings: Findings) -> None:
 
 def _notes(areas: list[ScoredArea], given: Given) -> list[str]:
     notes = [note for note in given.system.notes if "bias" in note] if given.system else []
-    for name, record, scores in areas:
+    for area in areas:
+        name, record, scores = area
+        notes += changes_of_terms(area)
         if scores.invalid_minutes > scores.valid_minutes and record.terms.scan_s <= 60:
             notes.append(
                 f"most minutes of {name} lack half of their samples at one every "
@@ -124,17 +134,28 @@ def _notes(areas: list[ScoredArea], given: Given) -> list[str]:
 
 
 def _result(area: ScoredArea) -> dict[str, Any]:
-    terms, ts = area.record.terms, area.record.samples.ts
-    settings = asdict(terms)
-    settings |= settings.pop("scoring") | {"disturbance_mw": terms.disturbance_mw}
-    settings["reportable_mw"] = terms.reportable_mw
+    ts = area.record.samples.ts
+    periods = [
+        {
+            "start_ts": float(span.samples.ts[0]),
+            "end_ts": float(span.samples.ts[-1]),
+            "settings": _settings(span.terms),
+        }
+        for span in area.record.spans
+    ]
     return {
         "start_ts": float(ts[0]),
         "end_ts": float(ts[-1]),
         **asdict(area.scores),
         "units": {name: totals._asdict() for name, totals in area.record.units.items()},
-        "settings": settings,
+        "settings": _settings(area.record.terms),
+        "periods": periods,
     }
+
+
+def _settings(terms: Terms) -> dict[str, float | None]:
+    resolved = {"disturbance_mw": terms.disturbance_mw, "reportable_mw": terms.reportable_mw}
+    return terms.as_settings() | resolved
 
 
 def _print_area(area: ScoredArea) -> None:

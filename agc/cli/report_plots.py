@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from agc.cli.report_tables import ScoredArea, time_text
+from agc.cli.report_terms import Record
 from agc.compliance.baal import beyond, limits_mw
-from agc.compliance.clock_means import MINUTE_S, QUARTER_HOUR_S, Means, clock_means
+from agc.compliance.clock_means import MINUTE_S, QUARTER_HOUR_S, Means
 from agc.compliance.cps1 import PASS_PCT, compliance_factors_hz2, cps1_pct
 from agc.compliance.recovery import Disturbance, Outcome
-from agc.model.arrays import Floats
-from agc.model.record import Record
-from agc.model.scoring import Terms
+from agc.compliance.span_means import joined, minute_means, quarter_hour_means
+from agc.model.arrays import Flags, Floats
 
 _BLUE, _RED, _AMBER, _GREY = "#2563a8", "#c0392b", "#b9770e", "#667085"
 _WIDTH_IN, _COLUMNS = 9.6, 1200
@@ -25,16 +25,18 @@ _MOST_DISTURBANCES = 6
 
 def plots(area: ScoredArea) -> Iterator[tuple[str, bytes]]:
     """Each with its caption."""
-    terms, samples = area.record.terms, area.record.samples
-    yield "ACE and frequency. Dotted lines mark disturbances.", _png(_trends(area))
-    minutes = clock_means(
-        MINUTE_S, terms.scan_s, samples.ts, samples.ace_mw, samples.frequency_error_hz
-    )
+    terms_changed = len(area.record.spans) > 1
+    caption = "ACE and frequency. Dotted lines mark disturbances."
+    if terms_changed:
+        caption += " Dashed lines mark changes of terms."
+    yield caption, _png(_trends(area))
     if area.scores.baal:
         caption = (
             "CPS1 so far, and the mean of each clock minute. The shaded corners are beyond BAAL."
         )
-        yield caption, _png(_nerc(minutes, terms))
+        if terms_changed:
+            caption += " They are by the latest terms, and a minute is red if beyond by its own."
+        yield caption, _png(_nerc(area.record))
     if area.scores.entsoe and area.scores.entsoe.quarter_hours:
         yield "Quarter-hour means of ACE against the ENTSO-E levels.", _png(_entsoe(area.record))
     if events := area.scores.disturbances:
@@ -46,7 +48,8 @@ def plots(area: ScoredArea) -> Iterator[tuple[str, bytes]]:
 
 
 def _trends(area: ScoredArea) -> Figure:
-    samples, scan_s = area.record.samples, area.record.terms.scan_s
+    samples = area.record.samples
+    scan_s = _longest_scan_s(area.record)
     has_cost = area.scores.cost is not None
     figure = _figure(5.4 if has_cost else 4.2)
     panels = figure.subplots(2 + has_cost, sharex=True)
@@ -65,15 +68,17 @@ def _trends(area: ScoredArea) -> Figure:
     starts = _days(np.array([each.start_ts for each in area.scores.disturbances]))
     full_height = panels[0].get_xaxis_transform()
     panels[0].vlines(starts, 0, 1, _RED, ":", linewidth=1, transform=full_height, zorder=1)
+    changes = _days(np.array([span.samples.ts[0] for span in area.record.spans[1:]]))
+    panels[0].vlines(changes, 0, 1, _AMBER, "--", linewidth=1, transform=full_height, zorder=1)
     _time_axis(panels[-1], samples.ts, scan_s)
     return figure
 
 
-def _nerc(minutes: Means, terms: Terms) -> Figure:
+def _nerc(record: Record) -> Figure:
     figure = _figure(3.4)
     so_far, radar = figure.subplots(1, 2)
+    minutes, scores_pct, outside = _scored_minutes(record)
     ace_mw, error_hz = minutes.values
-    scores_pct = cps1_pct(compliance_factors_hz2(ace_mw, error_hz, terms), terms)
     means_pct = np.cumsum(scores_pct) / np.arange(1, len(scores_pct) + 1)
     trace = _trace(minutes.start_ts + MINUTE_S, means_pct, MINUTE_S)
     so_far.plot(*trace, color=_BLUE, marker="." if len(means_pct) < 60 else "")
@@ -82,13 +87,13 @@ def _nerc(minutes: Means, terms: Terms) -> Figure:
     _time_axis(so_far, minutes.start_ts, 2 * MINUTE_S)
 
     # Wide enough to show the bend of the limit, which is at 3 epsilon1.
+    terms = record.terms
     widest_hz = 1.1 * max(np.abs(error_hz).max(), 4 * terms.epsilon1_hz)
     widest_mw = 1.1 * max(np.abs(ace_mw).max(), 4 * terms.epsilon1_hz * terms.k_mw_per_hz)
     for sign in (-1, 1):
         edge_hz = sign * np.linspace(widest_hz / 400, widest_hz, 400)
         edge_mw = np.clip(limits_mw(edge_hz, terms), -widest_mw, widest_mw)
         radar.fill_between(1000 * edge_hz, edge_mw, sign * widest_mw, color=_RED, alpha=0.13, lw=0)
-    outside = beyond(ace_mw, limits_mw(error_hz, terms))
     for chosen, colour in ((~outside, _BLUE), (outside, _RED)):
         size = 5 if len(ace_mw) < 2000 else 2
         radar.plot(1000 * error_hz[chosen], ace_mw[chosen], ".", color=colour, ms=size, alpha=0.6)
@@ -97,21 +102,37 @@ def _nerc(minutes: Means, terms: Terms) -> Figure:
     return figure
 
 
+def _scored_minutes(record: Record) -> tuple[Means, Floats, Flags]:
+    """The valid minutes, the CPS1 of each in percent, and whether each is beyond BAAL."""
+    means = []
+    scores_pct = []
+    outside = []
+    for (terms, _), own in zip(record.spans, minute_means(record.spans), strict=True):
+        if terms.k_mw_per_hz:  # With no bias, CPS1 and BAAL are undefined.
+            ace_mw, error_hz = own.values
+            means.append(own)
+            scores_pct.append(cps1_pct(compliance_factors_hz2(ace_mw, error_hz, terms), terms))
+            outside.append(beyond(ace_mw, limits_mw(error_hz, terms)))
+    return joined(means), np.concatenate(scores_pct), np.concatenate(outside)
+
+
 def _entsoe(record: Record) -> Figure:
-    figure, samples = _figure(2.6), record.samples
+    figure = _figure(2.6)
     panel = figure.subplots()
-    start_ts, (ace_mw,) = clock_means(
-        QUARTER_HOUR_S, record.terms.scan_s, samples.ts, samples.ace_mw
-    )
+    start_ts, (ace_mw,) = quarter_hour_means(record.spans)
     # Each bar is four corners of one polygon, since thousands of separate bars draw slowly.
     inset = 0.04 if len(start_ts) < 200 else 0.0
     corners_ts = start_ts[:, None] + QUARTER_HOUR_S * np.repeat([inset, 1 - inset], 2)
     heights_mw = np.outer(ace_mw, [0, 1, 1, 0])
     panel.fill_between(_days(corners_ts.ravel()), heights_mw.ravel(), color=_BLUE, linewidth=0.3)
-    for number, level_mw in enumerate(record.terms.levels_mw or (), 1):
-        colour = _AMBER if number == 1 else _RED
-        panel.axhline(level_mw, color=colour, ls="--", linewidth=1, label=f"Level {number}")
-        panel.axhline(-level_mw, color=colour, ls="--", linewidth=1)
+    # A quarter-hour in which the terms change is held to the new levels.
+    edges_ts = [span.samples.ts[0] // QUARTER_HOUR_S * QUARTER_HOUR_S for span in record.spans]
+    edges = _days(np.array([*edges_ts, record.samples.ts[-1] + QUARTER_HOUR_S]))
+    levels_mw = np.array([span.terms.levels_mw or (np.nan, np.nan) for span in record.spans])
+    for index, colour in enumerate((_AMBER, _RED)):
+        for sign, label in ((1, f"Level {index + 1}"), (-1, "")):
+            heights_mw = sign * levels_mw[:, index]
+            panel.hlines(heights_mw, edges[:-1], edges[1:], colour, "--", label=label, linewidth=1)
     panel.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderpad=0)
     panel.set_ylabel("ACE (MW)")
     _time_axis(panel, start_ts, QUARTER_HOUR_S)
@@ -120,13 +141,14 @@ def _entsoe(record: Record) -> Figure:
 
 def _recoveries(events: list[Disturbance], record: Record) -> Figure:
     columns = min(len(events), 3)
-    rows, allowed_s = -(-len(events) // columns), record.terms.scoring.recovery_s
+    rows = -(-len(events) // columns)
     figure = _figure(2.6 * rows)
     for number, event in enumerate(events, 1):
         panel = figure.add_subplot(rows, columns, number)
+        allowed_s = record.terms_at(event.start_ts).scoring.recovery_s
         after_s = record.samples.ts - event.start_ts
         near = (after_s > -0.15 * allowed_s) & (after_s < 1.1 * allowed_s)
-        days, ace_mw = _trace(after_s[near], record.samples.ace_mw[near], record.terms.scan_s)
+        days, ace_mw = _trace(after_s[near], record.samples.ace_mw[near], _longest_scan_s(record))
         panel.plot(days * 1440, ace_mw, color=_BLUE, linewidth=1)
         panel.axhline(event.target_mw, color=_GREY, linestyle="--", linewidth=1)
         panel.axvline(allowed_s / 60, color=_RED, linestyle=":", linewidth=1)
@@ -137,6 +159,10 @@ def _recoveries(events: list[Disturbance], record: Record) -> Figure:
         )
         panel.set(xlabel="Minutes after", ylabel="ACE (MW)")
     return figure
+
+
+def _longest_scan_s(record: Record) -> float:
+    return max(span.terms.scan_s for span in record.spans)
 
 
 def _trace(ts: Floats, values: Floats, step_s: float) -> tuple[Floats, Floats]:

@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import NamedTuple
 
 from agc.cli.output import figure
+from agc.cli.report_terms import Record
 from agc.compliance.baal import ALLOWED_MINUTES
 from agc.compliance.cps1 import PASS_PCT
 from agc.compliance.recovery import Outcome
 from agc.compliance.scorecard import Scores
-from agc.model.record import Record
 
 DISCLAIMER = "Scores are for this period only, and do not certify compliance."
 MET, MISSED = "met", "missed"
@@ -36,12 +37,33 @@ def period(area: ScoredArea) -> str:
 
 def terms_text(area: ScoredArea) -> str:
     terms, scores = area.record.terms, area.scores
-    return (
+    text = (
         f"{scores.samples:,} samples {terms.scan_s:g} s apart; clock minutes: "
         f"{scores.valid_minutes:,} valid, {scores.invalid_minutes:,} invalid.\n"
         f"Bias {terms.bias_mw_per_tenth_hz:g} MW/0.1 Hz, epsilon1 {terms.epsilon1_hz:g} Hz, "
         f"disturbances from {figure(terms.disturbance_mw, 'g')} MW."
     )
+    if len(area.record.spans) > 1:
+        since = time_text(area.record.spans[-1].samples.ts[0])
+        text += f"\nThese terms hold from {since} UTC. Earlier samples are scored by their own."
+    return text
+
+
+def changes_of_terms(area: ScoredArea) -> Iterator[str]:
+    """A note for each time that the terms changed."""
+
+    def shown(value: float | None) -> str:
+        return "the default" if value is None else f"{value:g}"
+
+    for before, after in pairwise(area.record.spans):
+        old = before.terms.as_settings()
+        changes = [
+            f"{key} from {shown(old[key])} to {shown(value)}"
+            for key, value in after.terms.as_settings().items()
+            if value != old[key]
+        ]
+        when = time_text(after.samples.ts[0])
+        yield f"the terms of {area.name} changed at {when} UTC: {', '.join(changes)}"
 
 
 def sections(area: ScoredArea) -> list[Section]:

@@ -1,6 +1,7 @@
 """The terms that a report scores by: from options, a system file, the history, or defaults."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 from agc.cli.period import ALL_TIME, Period, clock_time
 from agc.errors import Fault, Findings, InputError, listing, suggest
 from agc.formats.samples_csv import SampleFile, usual_nominal_hz
-from agc.model.record import Record, Samples, UnitTotals
+from agc.model.record import Samples, UnitTotals
 from agc.model.scoring import Terms
 from agc.model.system import System
+from agc.model.terms_history import Span, TermsHistory, merge_alike
 
 _DEFAULT_AREA = "main"
 _SLOWEST_SCAN_S = 6.0
@@ -46,15 +48,34 @@ class Given:
             findings.fault("--level2", "it is below --level1", "level 2 is the wider range")
 
 
+@dataclass(frozen=True)
+class Record:
+    """What a report scores for one area."""
+
+    samples: Samples
+    spans: list[Span]
+    """The same samples, split wherever their terms change."""
+    units: Mapping[str, UnitTotals]
+    """Over the time of the samples."""
+
+    @property
+    def terms(self) -> Terms:
+        """Those of the last sample."""
+        return self.spans[-1].terms
+
+    def terms_at(self, ts: float) -> Terms:
+        return next((span.terms for span in self.spans if ts <= span.samples.ts[-1]), self.terms)
+
+
 def records_of(file: SampleFile, given: Given, findings: Findings) -> dict[str, Record]:
     records = {}
     for name, samples in _named_areas(file, given).items():
         with findings.gathering():
             samples = _scheduled(samples, given, findings, ours=name in file.preamble.terms)
         with findings.gathering():
-            terms = _terms(name, samples, file.preamble.terms.get(name), given, findings)
+            spans = _spans(name, samples, file.preamble.terms.get(name), given, findings)
             samples = _within(given.period, name, samples)
-            records[name] = Record(terms, samples, _units(name, samples, file, findings))
+            records[name] = Record(samples, spans, _units(name, samples, file, findings))
     findings.raise_faults()
     return records
 
@@ -84,6 +105,19 @@ def _within(period: Period, name: str, samples: Samples) -> Samples:
         span = f"{clock_time(samples.ts[0])} to {clock_time(samples.ts[-1])}"
         raise InputError(Fault(option, f"{name} has no sample in that time", f"it has {span}"))
     return samples[first:end]
+
+
+def _spans(
+    name: str, samples: Samples, recorded: TermsHistory | None, given: Given, findings: Findings
+) -> list[Span]:
+    """The samples of the period with their terms. Options override those of every span."""
+    if recorded is None:
+        terms = _terms(name, samples, None, given, findings)
+        return [Span(terms, _within(given.period, name, samples))]
+    return merge_alike(
+        Span(_terms(name, span.samples, span.terms, given, findings), span.samples)
+        for span in recorded.split(_within(given.period, name, samples))
+    )
 
 
 def _terms(

@@ -48,8 +48,7 @@ class BaalScore:
 
 
 class Baal:
-    def __init__(self, terms: Terms, kept: int | None) -> None:
-        self._terms = terms
+    def __init__(self, kept: int | None) -> None:
         self._run: Run | None = None
         self._violations: deque[Run] = deque(maxlen=kept)
         self._minutes_beyond = self._longest_minutes = 0
@@ -70,10 +69,10 @@ class Baal:
         self._violations.extend(Run(**run) for run in saved["violations"])
         self._minutes_beyond, self._longest_minutes, self.violation_count = saved["counts"]
 
-    def add(self, minutes: Means, ended_ts: float) -> None:
+    def add(self, minutes: Means, ended_ts: float, terms: Terms) -> None:
         """The valid ones of the minutes up to `ended_ts`."""
         ace_mw, error_hz = minutes.values
-        limit_mw = limits_mw(error_hz, self._terms)
+        limit_mw = limits_mw(error_hz, terms)
         for start_ts, is_beyond in zip(
             minutes.start_ts.tolist(), beyond(ace_mw, limit_mw).tolist(), strict=True
         ):

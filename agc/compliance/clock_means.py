@@ -1,6 +1,7 @@
 """Means over the minutes or quarter-hours of the clock, from samples that come in pieces."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,9 +26,9 @@ class ClockMeans:
     """
 
     def __init__(self, length_s: float, scan_s: float, signals: int) -> None:
-        self._length_s, self._scan_s, self._signals = length_s, scan_s, signals
-        # The slack keeps a measured scan of 2.001 s at 30 samples a minute.
-        self._expected = math.floor(length_s / scan_s * 1.02)
+        self._length_s = length_s
+        self._scan_s = scan_s
+        self._signals = signals
         self._open = np.zeros((1 + 2 * signals, 0))
         """The interval in progress: its rows, each signal's valid samples, and their sums."""
         self._first_ts = self._last_ts = math.nan
@@ -48,6 +49,30 @@ class ClockMeans:
         if math.isnan(self._counted_from_ts):
             return 0
         return round((self.ended_ts - self._counted_from_ts) / self._length_s) - self.valid
+
+    @property
+    def _expected(self) -> int:
+        # The slack keeps a measured scan of 2.001 s at 30 samples a minute.
+        return math.floor(self._length_s / self._scan_s * 1.02)
+
+    def change(self, ts: float, scan_s: float, factors: Sequence[float] = (1.0,)) -> Means:
+        """Before a sample at `ts`, from which on samples come every `scan_s`.
+
+        An interval that has ended by then is judged by the old scan, and returned. If it has not,
+        its samples are weighted by the time that they stood for, and each signal is multiplied by
+        its factor.
+        """
+        start_ts = float(ts // self._length_s * self._length_s)
+        if self._open.size and start_ts != self.ended_ts:
+            means = self._judge(np.array([self.ended_ts]), self._open)
+            self._open = np.zeros_like(self._open)
+            self.ended_ts = start_ts
+        else:
+            means = Means(np.empty(0), np.empty((self._signals, 0)))
+            self._open *= self._scan_s / scan_s
+            self._open[1 + self._signals :] *= np.array(factors)[:, None]
+        self._scan_s = scan_s
+        return means
 
     def add(self, ts: Floats, *signals: Floats) -> Means:
         """Returns the intervals that these samples, at least one, have ended."""
@@ -84,10 +109,3 @@ class ClockMeans:
             self._counted_from_ts = float(start_ts[0]) + (0 if counted else self._length_s)
         self.valid += int(valid.sum())
         return Means(start_ts[valid], totals[:, valid] / counts[:, valid])
-
-
-def clock_means(length_s: float, scan_s: float, ts: Floats, *signals: Floats) -> Means:
-    """Of a whole record."""
-    clock = ClockMeans(length_s, scan_s, len(signals))
-    ended, last = clock.add(ts, *signals), clock.finish()
-    return Means(np.append(ended.start_ts, last.start_ts), np.hstack([ended.values, last.values]))

@@ -23,8 +23,7 @@ def cps1_pct(factors_hz2: Floats, terms: Terms) -> Floats:
 
 
 class Cps1:
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
+    def __init__(self) -> None:
         self._sum_pct, self._minutes = 0.0, 0
         self._recent = np.zeros((2, 0))
         """The start and the score of each of the latest valid minutes."""
@@ -36,9 +35,9 @@ class Cps1:
         self._sum_pct, self._minutes = saved["sum_pct"], saved["minutes"]
         self._recent = np.array(saved["recent"], dtype=float)
 
-    def add(self, minutes: Means) -> None:
+    def add(self, minutes: Means, terms: Terms) -> None:
         ace_mw, error_hz = minutes.values
-        scores_pct = cps1_pct(compliance_factors_hz2(ace_mw, error_hz, self._terms), self._terms)
+        scores_pct = cps1_pct(compliance_factors_hz2(ace_mw, error_hz, terms), terms)
         self._sum_pct += float(scores_pct.sum())
         self._minutes += len(scores_pct)
         self._recent = np.hstack([self._recent, [minutes.start_ts, scores_pct]])[:, -_KEPT_MINUTES:]

@@ -28,8 +28,7 @@ class EntsoeScore:
 
 
 class Entsoe:
-    def __init__(self, terms: Terms, levels_mw: tuple[float, float]) -> None:
-        self._scoring, self._levels_mw = terms.scoring, levels_mw
+    def __init__(self) -> None:
         self._count, self._outside = 0, np.zeros(2, dtype=int)
 
     def save(self) -> dict[str, Any]:
@@ -38,21 +37,25 @@ class Entsoe:
     def load(self, saved: dict[str, Any]) -> None:
         self._count, self._outside = saved["count"], np.array(saved["outside"])
 
-    def add(self, quarter_hours: Means) -> None:
-        (ace_mw,) = quarter_hours.values
-        self._count += len(ace_mw)
-        self._outside += (np.abs(ace_mw)[:, None] > self._levels_mw).sum(axis=0)
+    def add(self, quarter_hours: Means, terms: Terms) -> None:
+        if levels_mw := terms.levels_mw:
+            (ace_mw,) = quarter_hours.values
+            self._count += len(ace_mw)
+            self._outside += (np.abs(ace_mw)[:, None] > levels_mw).sum(axis=0)
 
-    def score(self) -> EntsoeScore:
+    def score(self, terms: Terms) -> EntsoeScore | None:
+        """With the levels and targets of these terms, which are the latest."""
+        if not (levels_mw := terms.levels_mw):
+            return None
         return EntsoeScore(
             self._count,
-            self._scoring.level1_mw is None,
-            self._level(0, self._scoring.level1_target_pct),
-            self._level(1, self._scoring.level2_target_pct),
+            terms.scoring.level1_mw is None,
+            self._level(0, levels_mw[0], terms.scoring.level1_target_pct),
+            self._level(1, levels_mw[1], terms.scoring.level2_target_pct),
         )
 
-    def _level(self, index: int, target_pct: float) -> Level:
+    def _level(self, index: int, level_mw: float, target_pct: float) -> Level:
         outside = int(self._outside[index])
         pct = 100 * outside / self._count if self._count else None
         met = None if pct is None else pct < target_pct
-        return Level(self._levels_mw[index], outside, pct, target_pct, met)
+        return Level(level_mw, outside, pct, target_pct, met)

@@ -30,7 +30,8 @@ def lookback_s(terms: Terms) -> float:
 
 class Onsets:
     def __init__(self, samples: Samples, terms: Terms) -> None:
-        self._samples, self._terms = samples, terms
+        self._samples = samples
+        self.terms = terms
         self._valid = np.flatnonzero(~np.isnan(samples.ace_mw))
         self._ts, self._ace_mw = samples.ts[self._valid], samples.ace_mw[self._valid]
         self._sums_mw = np.append(0.0, np.cumsum(self._ace_mw))
@@ -55,7 +56,7 @@ class Onsets:
     def is_reportable_trip(self, row: int) -> bool:
         """Whether the trips of this one sample are large enough to be reportable."""
         largest_mw = np.array(self._largest_loss_before_mw(row))
-        return bool(self._samples.tripped_mw[row] >= least_reportable_mw(largest_mw, self._terms))
+        return bool(self._samples.tripped_mw[row] >= least_reportable_mw(largest_mw, self.terms))
 
     def trace(self, sign: int, within_s: float = SUDDEN_S) -> Onset:
         """Back from a sign to the first sample of its event, which is within that time of it."""
@@ -63,7 +64,7 @@ class Onsets:
         before = int(np.searchsorted(self._valid, sign))
         # A fall is confirmed a sample after it shows, and is traced from where it showed.
         shown = sign if samples.tripped_mw[sign] > 0 else int(self._valid[before - 1])
-        first = int(np.searchsorted(samples.ts, samples.ts[shown] - within_s - self._terms.scan_s))
+        first = int(np.searchsorted(samples.ts, samples.ts[shown] - within_s - self.terms.scan_s))
         normal_mw = self._normal_mw[shown]
         size_mw = np.fmax(normal_mw - samples.ace_mw[shown], samples.tripped_mw[shown])
         normal = np.flatnonzero(samples.ace_mw[first:shown] >= normal_mw - _STILL_NORMAL * size_mw)
@@ -79,18 +80,20 @@ class Onsets:
         """
         ts = self._samples.ts
         last = max(row - 1, 0)
-        first = min(int(np.searchsorted(ts, ts[row] - self._terms.scoring.pre_event_s)), last)
+        first = min(int(np.searchsorted(ts, ts[row] - self.terms.scoring.pre_event_s)), last)
         return float(np.fmax.reduce(self._samples.contingency_mw[first : last + 1]))
 
     def _least_mw(self) -> Floats:
         """For each row, the least loss to look for: never so large as to miss a reportable one."""
         samples = self._samples
-        least_mw = np.full(len(samples), self._terms.disturbance_mw or np.inf)
-        reportable_mw = least_reportable_mw(samples.contingency_mw, self._terms)
+        least_mw = np.full(len(samples), self.terms.disturbance_mw or np.inf)
+        reportable_mw = least_reportable_mw(samples.contingency_mw, self.terms)
         # A loss that shows in a row may have begun in that row, or up to a minute earlier.
         row_before = np.maximum(np.arange(len(samples)) - 1, 0)
         minute_before = np.searchsorted(samples.ts, samples.ts - SUDDEN_S)
-        return np.fmin(least_mw, np.fmin(reportable_mw[row_before], reportable_mw[minute_before]))
+        for rows in (row_before, minute_before):
+            least_mw = np.fmin(least_mw, reportable_mw[rows])
+        return least_mw
 
     def _a_minute_before_mw(self) -> Floats:
         """For each row. Just after a gap or the start, it is the first valid ACE since."""
@@ -102,7 +105,7 @@ class Onsets:
     def _mean_before_mw(self, ts: Floats) -> Floats:
         """Of the pre-event period or, if that holds no valid sample, the one before it."""
         end = np.searchsorted(self._ts, ts)
-        start = np.searchsorted(self._ts, ts - self._terms.scoring.pre_event_s)
+        start = np.searchsorted(self._ts, ts - self.terms.scoring.pre_event_s)
         start = np.maximum(np.minimum(start, end - 1), 0)
         recent = ts - np.append(-np.inf, self._ts)[end] <= _BLIND_S
         means_mw = (self._sums_mw[end] - self._sums_mw[start]) / np.maximum(end - start, 1)

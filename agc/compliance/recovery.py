@@ -3,9 +3,11 @@
 Samples come in pieces. The last few minutes of them are held, and each piece is searched for signs
 of a loss. A disturbance is judged afresh from the held samples until its outcome is final. Until
 then further losses belong to it, except that a reportable trip is also a disturbance of its own.
+A disturbance keeps the terms that were in force when it showed.
 """
 
 from collections import Counter, deque
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from typing import Any
@@ -16,6 +18,7 @@ from agc.compliance.onsets import SUDDEN_S, Onset, Onsets, lookback_s
 from agc.compliance.reportable import is_reportable
 from agc.model.record import COLUMNS, Samples
 from agc.model.scoring import Terms
+from agc.model.terms_history import Span, TermsHistory
 
 _SHOWS_IN_ACE_S = 10.0
 """A further trip lowers the target after this. At once, ACE that had yet to fall might meet it."""
@@ -46,7 +49,8 @@ class Recovery:
     """Holds the few minutes of samples that the next event, or the open one, is judged from."""
 
     def __init__(self, terms: Terms, kept: int | None) -> None:
-        self._terms = terms
+        self._terms = TermsHistory(terms)
+        """Those of the samples that are held."""
         self._held = Samples.from_rows([])
         self._judged_ts = -np.inf
         """Signs up to this time have been dealt with for good."""
@@ -62,6 +66,7 @@ class Recovery:
     def save(self) -> dict[str, Any]:
         return {
             "held": {name: getattr(self._held, name).tolist() for name in COLUMNS},
+            "terms": self._terms.save(),
             "judged_ts": float(self._judged_ts),
             "recovering_ts": float(self._recovering_ts),
             "pending": [asdict(each) for each in self._pending],
@@ -78,12 +83,19 @@ class Recovery:
         self._held, self._judged_ts = Samples.of(**held), saved["judged_ts"]
         self._closed.extend(map(disturbance, saved["closed"]))
         self.latest = saved["latest"] and disturbance(saved["latest"])
+        if "terms" in saved:
+            self._terms = TermsHistory.load(saved["terms"])
         self._recovering_ts = saved.get("recovering_ts", -np.inf)
         if "pending" in saved:
             self._pending = list(map(disturbance, saved["pending"]))
         elif self.latest and self.latest.outcome is Outcome.OPEN:
             self._pending = [self.latest]
         self.outcomes = Counter({Outcome(name): n for name, n in saved["outcomes"].items()})
+
+    def change_terms(self, terms: Terms) -> None:
+        """For the samples that are still to come."""
+        last_ts = float(self._held.ts[-1]) if len(self._held) else -np.inf
+        self._terms = self._terms.then(terms, last_ts)
 
     def add(self, samples: Samples, *, final: bool = False) -> None:
         held = self._held.then(samples)
@@ -93,9 +105,7 @@ class Recovery:
         needed_ts = held.ts[-1]
         judged_ts = self._judged_ts
         recovering_ts = self._recovering_ts
-        onsets = Onsets(held, self._terms)
-        signs = onsets.signs()
-        for sign, sign_ts in zip(signs.tolist(), held.ts[signs].tolist(), strict=True):
+        for sign, sign_ts, onsets in self._signs(held):
             if sign_ts <= judged_ts:
                 continue
             if sign_ts > recovering_ts:
@@ -105,7 +115,7 @@ class Recovery:
                 onset = onsets.trace(sign, within_s=_SHOWS_IN_ACE_S)
             else:
                 continue
-            event, end_ts = _judge(held, onset, self._terms, final)
+            event, end_ts = _judge(held, onset, onsets.terms, self._terms, final)
             judged_ts = max(event.start_ts + SUDDEN_S, sign_ts)
             recovering_ts = max(recovering_ts, end_ts)
             if self._pending or event.outcome is Outcome.OPEN:
@@ -115,15 +125,28 @@ class Recovery:
                 self._close(event, judged_ts, recovering_ts)
         if self._pending:
             self.latest = [each for each in self._pending if each.outcome is Outcome.OPEN][-1]
+            self._judged_ts = np.nextafter(needed_ts, -np.inf)
         else:
             self._judged_ts = max(self._judged_ts, held.ts[-1])
-        self._held = held[held.ts >= needed_ts - lookback_s(self._terms)]
+        longest_s = max(lookback_s(period.terms) for period in self._terms.periods())
+        self._held = held[held.ts >= needed_ts - longest_s]
+        self._terms = self._terms.since(float(self._held.ts[0]))
 
     def finish(self) -> None:
         self.add(Samples.from_rows([]), final=True)
 
     def disturbances(self) -> list[Disturbance]:
         return [*self._closed, *self._pending]
+
+    def _signs(self, held: Samples) -> Iterator[tuple[int, float, Onsets]]:
+        """The row and time of each new sign of a loss, looked for by the terms of its time."""
+        after_ts = self._judged_ts
+        for period in self._terms.since(after_ts).periods():
+            onsets = Onsets(held, period.terms)
+            for sign in onsets.signs().tolist():
+                if after_ts < held.ts[sign] <= period.until_ts:
+                    yield sign, float(held.ts[sign]), onsets
+            after_ts = period.until_ts
 
     def _close(self, event: Disturbance, judged_ts: float, recovering_ts: float) -> None:
         self.latest = event
@@ -133,8 +156,13 @@ class Recovery:
         self._recovering_ts = recovering_ts
 
 
-def _judge(held: Samples, onset: Onset, terms: Terms, final: bool) -> tuple[Disturbance, float]:
-    """The disturbance, and the time up to which further signs belong to it."""
+def _judge(
+    held: Samples, onset: Onset, terms: Terms, history: TermsHistory, final: bool
+) -> tuple[Disturbance, float]:
+    """The disturbance, and the time up to which further signs belong to it.
+
+    It is judged by `terms`, while `history` tells how often its samples were due.
+    """
     start_ts, allowed_s = float(held.ts[onset.row]), terms.scoring.recovery_s
     end = int(np.searchsorted(held.ts, start_ts + max(allowed_s, SUDDEN_S), "right"))
     event = held[onset.row : end]
@@ -156,10 +184,9 @@ def _judge(held: Samples, onset: Onset, terms: Terms, final: bool) -> tuple[Dist
     elif elapsed_s < max(allowed_s, SUDDEN_S):
         outcome = Outcome.OPEN
     else:
-        seen_s = after_s[~np.isnan(ace_mw)]
-        watched = 2 * len(seen_s) * terms.scan_s >= allowed_s
-        to_the_end = watched and seen_s[-1] >= allowed_s - max(SUDDEN_S, terms.scan_s)
-        outcome = Outcome.MISSED if to_the_end else Outcome.UNKNOWN
+        seen = history.split(event[~np.isnan(ace_mw)])
+        watched = _was_watched(seen, start_ts, allowed_s)
+        outcome = Outcome.MISSED if watched else Outcome.UNKNOWN
 
     lost_mw = float(tripped_mw[sudden].sum())
     fall_mw = float(np.nan_to_num((onset.pre_event_ace_mw or 0.0) - ace_mw[nadir]))
@@ -179,3 +206,12 @@ def _judge(held: Samples, onset: Onset, terms: Terms, final: bool) -> tuple[Dist
         outcome=outcome,
     )
     return disturbance, start_ts + max(float(after_s[last]), SUDDEN_S)
+
+
+def _was_watched(seen: list[Span], start_ts: float, allowed_s: float) -> bool:
+    """Whether the samples of valid ACE cover half of the recovery period, and its last minute."""
+    seen_s = sum(len(span.samples) * span.terms.scan_s for span in seen)
+    if 2 * seen_s < allowed_s:
+        return False
+    terms, samples = seen[-1]
+    return bool(samples.ts[-1] - start_ts >= allowed_s - max(SUDDEN_S, terms.scan_s))

@@ -1,6 +1,7 @@
 """Every score of one area. The daemon, reports and studies all feed this same object."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +12,11 @@ from agc.compliance.clock_means import MINUTE_S, QUARTER_HOUR_S, ClockMeans, Mea
 from agc.compliance.cps1 import Cps1
 from agc.compliance.entsoe import Entsoe, EntsoeScore
 from agc.compliance.recovery import Disturbance, Recovery
+from agc.compliance.span_means import change_minutes
 from agc.model.arrays import Floats
 from agc.model.record import Samples
 from agc.model.scoring import Terms
+from agc.model.terms_history import Span
 
 _PIECE = 50_000
 """Samples scored at once, which bounds the working arrays of a long record."""
@@ -71,10 +74,10 @@ class Scorecard:
         self._samples, self._last_ts = 0, math.nan
         self._minutes = ClockMeans(MINUTE_S, terms.scan_s, signals=2)
         self._quarter_hours = ClockMeans(QUARTER_HOUR_S, terms.scan_s, signals=1)
-        self._cps1 = Cps1(terms)
-        self._entsoe = Entsoe(terms, terms.levels_mw) if terms.levels_mw else None
+        self._cps1 = Cps1()
+        self._entsoe = Entsoe()
         self._squares, self._travel, self._reversals, self._cost = (_Total() for _ in range(4))
-        self.baal = Baal(terms, kept)
+        self.baal = Baal(kept)
         self.recovery = Recovery(terms, kept)
 
     def save(self) -> dict[str, Any]:
@@ -83,7 +86,7 @@ class Scorecard:
         return parts | {"samples": self._samples, "last_ts": self._last_ts}
 
     def load(self, saved: dict[str, Any]) -> None:
-        """Into a new card."""
+        """Into a new card, whose terms are those of the last sample that was scored."""
         self._samples, self._last_ts = saved["samples"], saved["last_ts"]
         for name, part in self._parts().items():
             if name in saved:
@@ -100,8 +103,15 @@ class Scorecard:
             "cost": self._cost,
             "baal": self.baal,
             "recovery": self.recovery,
-            **({"entsoe": self._entsoe} if self._entsoe else {}),
+            "entsoe": self._entsoe,
         }
+
+    def add_span(self, span: Span) -> None:
+        """As `add`, for samples whose terms may differ from those before."""
+        if span.terms != self._terms:
+            self._change_terms(span.terms, float(span.samples.ts[0]))
+        for first in range(0, len(span.samples), _PIECE):
+            self.add(span.samples[first : first + _PIECE])
 
     def add(self, samples: Samples) -> None:
         """At least one, and all later than those before."""
@@ -109,8 +119,7 @@ class Scorecard:
         minutes = self._minutes.add(ts, samples.ace_mw, samples.frequency_error_hz)
         if self._minutes.ended_ts != minute_ts:
             self._add_minutes(minutes)
-        if self._entsoe:
-            self._entsoe.add(self._quarter_hours.add(ts, samples.ace_mw))
+        self._entsoe.add(self._quarter_hours.add(ts, samples.ace_mw), self._terms)
         self.recovery.add(samples)
 
         # A sample stands for the time since the one before, but never for a gap.
@@ -125,8 +134,7 @@ class Scorecard:
     def finish(self) -> None:
         """For a record that ends here: score the minute and the quarter-hour in progress."""
         self._add_minutes(self._minutes.finish())
-        if self._entsoe:
-            self._entsoe.add(self._quarter_hours.finish())
+        self._entsoe.add(self._quarter_hours.finish(), self._terms)
         self.recovery.finish()
 
     def recent_cps1_pct(self, minutes: int) -> float | None:
@@ -142,7 +150,7 @@ class Scorecard:
             cps1_pct=self._cps1.pct,
             baal=None if self._cps1.pct is None else self.baal.score(),
             disturbances=self.recovery.disturbances(),
-            entsoe=self._entsoe.score() if self._entsoe else None,
+            entsoe=self._entsoe.score(self._terms),
             travel_mw=self._travel.sum,
             travel_mw_per_h=self._travel.per_h,
             reversals=None if reversals is None else round(reversals),
@@ -151,16 +159,31 @@ class Scorecard:
             cost_per_h=self._cost.per_h,
         )
 
+    def _change_terms(self, terms: Terms, next_ts: float) -> None:
+        """Whatever has ended before the next sample is first scored by the old terms."""
+        minute_ts = self._minutes.ended_ts
+        minutes = change_minutes(self._minutes, next_ts, self._terms, terms)
+        if self._minutes.ended_ts > minute_ts:
+            self._add_minutes(minutes)
+        self._entsoe.add(self._quarter_hours.change(next_ts, terms.scan_s), self._terms)
+        self.recovery.change_terms(terms)
+        self._terms = terms
+
     def _add_minutes(self, minutes: Means) -> None:
         if self._terms.k_mw_per_hz:  # With no bias, CPS1 and BAAL are undefined.
-            self._cps1.add(minutes)
-            self.baal.add(minutes, self._minutes.ended_ts)
+            self._cps1.add(minutes, self._terms)
+            self.baal.add(minutes, self._minutes.ended_ts, self._terms)
 
 
 def score(samples: Samples, terms: Terms) -> Scores:
-    """Of a whole record."""
-    card = Scorecard(terms)
-    for first in range(0, len(samples), _PIECE):
-        card.add(samples[first : first + _PIECE])
+    """Of a whole record with one set of terms."""
+    return score_spans([Span(terms, samples)])
+
+
+def score_spans(spans: Sequence[Span]) -> Scores:
+    """Of a whole record, with each span scored by its own terms."""
+    card = Scorecard(spans[0].terms)
+    for span in spans:
+        card.add_span(span)
     card.finish()
     return card.scores()

@@ -1,8 +1,13 @@
-"""The daemon's history as CSV: comments with each area's terms and units, then its samples."""
+"""The daemon's history as CSV: comments with each area's terms and units, then its samples.
 
+An area whose terms have changed has a comment for each former set, whose `until_ts` is the time of
+the last sample taken under it. The latest terms come last, and have no `until_ts`.
+"""
+
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from itertools import islice
 
 from agc.errors import Findings
@@ -10,6 +15,7 @@ from agc.formats.scoring_toml import read_scoring
 from agc.formats.toml_table import open_mapping
 from agc.model.record import COLUMNS, Samples, UnitTotals
 from agc.model.scoring import Terms
+from agc.model.terms_history import FormerTerms, TermsHistory
 
 ROUTE = "/history.csv"
 _TITLE = "# agc history of "
@@ -23,12 +29,13 @@ class AreaHistory:
     terms: Terms
     units: Mapping[str, UnitTotals]
     pieces: Iterable[Samples]
+    former_terms: Sequence[FormerTerms] = ()
 
 
 @dataclass
 class Preamble:
     name: str | None = None
-    terms: dict[str, Terms] = field(default_factory=dict)
+    terms: dict[str, TermsHistory] = field(default_factory=dict)
     units: dict[str, dict[str, UnitTotals]] = field(default_factory=dict)
 
 
@@ -42,9 +49,9 @@ def history_text(name: str, areas: Mapping[str, AreaHistory]) -> Iterator[str]:
 def _lines(name: str, areas: Mapping[str, AreaHistory]) -> Iterator[str]:
     yield _TITLE + re.sub(r'[\s,;|"]+', " ", name) + "\n"
     for area, history in areas.items():
-        terms = asdict(history.terms)
-        scoring = terms.pop("scoring")
-        yield _comment(area, terms | scoring)
+        for former in history.former_terms:
+            yield _comment(area, {"until_ts": former.until_ts} | former.terms.as_settings())
+        yield _comment(area, history.terms.as_settings())
         for unit, totals in history.units.items():
             yield _comment(f"{area}/{unit}", totals._asdict())
     yield ",".join(["time", "area", *COLUMNS[1:]]) + "\n"
@@ -64,6 +71,7 @@ def _comment(subject: str, values: Mapping[str, float | None]) -> str:
 def read_preamble(lines: Sequence[str], source: str, findings: Findings) -> Preamble:
     """From the lines above the header. It is empty for a file that is not the daemon's."""
     preamble = Preamble()
+    periods: dict[str, dict[float, Terms]] = {}
     for number, padded in enumerate(lines, 1):
         line = padded.strip(' \t",;|')
         if line.startswith(_TITLE):
@@ -78,7 +86,11 @@ def read_preamble(lines: Sequence[str], source: str, findings: Findings) -> Prea
                 totals = UnitTotals(travel_mw, table.whole_number("reversals", least=0) or 0)
                 preamble.units.setdefault(area, {})[unit] = totals
             else:
-                preamble.terms[area] = _terms(values, place, findings)
+                until_ts = open_mapping(values, place, findings).number("until_ts", math.inf)
+                periods.setdefault(area, {})[until_ts] = _terms(values, place, findings)
+    for area, by_end in periods.items():
+        *former, last = (FormerTerms(by_end[ts], ts) for ts in sorted(by_end))
+        preamble.terms[area] = TermsHistory(last.terms, tuple(former))
     return preamble
 
 

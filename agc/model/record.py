@@ -1,13 +1,12 @@
 """What an area did, as it is scored, whether it comes from a daemon, a file or a study."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from agc.model.arrays import Flags, Floats, Indices
-from agc.model.scoring import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +60,3 @@ COLUMNS = tuple(column.name for column in fields(Samples))
 class UnitTotals(NamedTuple):
     travel_mw: float
     reversals: int
-
-
-@dataclass(frozen=True)
-class Record:
-    terms: Terms
-    samples: Samples
-    units: Mapping[str, UnitTotals] = field(default_factory=dict)
-    """Over the time of the samples."""

@@ -1,6 +1,6 @@
 """An area's settings for the scores that it is judged by."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 # A normal variable lies outside these multiples of its deviation for 30% and 5% of the time.
 _LEVEL_DEVIATIONS = (1.036, 1.96)
@@ -42,6 +42,12 @@ class Terms:
     scan_s: float
     """The usual time between samples, which tells how many are missing."""
     scoring: Scoring = Scoring()
+
+    def as_settings(self) -> dict[str, float | None]:
+        """Every term by its key, with None for a setting that is left to its default."""
+        settings = asdict(self)
+        scoring: dict[str, float | None] = settings.pop("scoring")
+        return settings | scoring
 
     @property
     def k_mw_per_hz(self) -> float:

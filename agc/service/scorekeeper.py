@@ -1,7 +1,10 @@
-"""Turns an area's decisions into samples, for its live scores and its history."""
+"""Turns an area's decisions into samples, for its live scores and its history.
+
+The keeper is made anew for each system file, and loads what the one before it saved. It then keeps
+that one's terms as former terms, so that no sample is ever scored by terms that came after it.
+"""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,9 +14,11 @@ from agc.compliance.scorecard import Scorecard
 from agc.compliance.travel import Travel
 from agc.control.by_unit import as_array
 from agc.control.decision import Decision
+from agc.formats.history_csv import AreaHistory
 from agc.model.arrays import Floats
 from agc.model.record import Samples
 from agc.model.system import System
+from agc.model.terms_history import TermsHistory
 from agc.service.history import History
 from agc.store.entries import pack, unpack
 
@@ -36,7 +41,10 @@ class Scorekeeper:
 
     def restart(self) -> None:
         """For a clock that has gone back: two runs over the same minutes have no one score."""
+        self.terms_history = TermsHistory(self.terms)
         self._card = Scorecard(self.terms, kept=1)
+        self._stored_rows: dict[float, list[float]] = {}
+        """By time, the samples that were stored after the scores were last saved."""
         self._unscored: list[list[float]] = []
         self.last_ts = -math.inf
         self.travel = Travel(self.units, self.terms.scoring)
@@ -45,7 +53,7 @@ class Scorekeeper:
     def save(self) -> dict[str, Any]:
         """State directories hold these keys, so they may gain others but never change."""
         return {
-            "terms": asdict(self.terms),
+            **self.terms_history.save(),
             "card": self.card().save(),
             "last_ts": self.last_ts,
             "units": self.unit_names,
@@ -64,17 +72,30 @@ class Scorekeeper:
             )
 
         self.restart()
-        self._card.load(saved["card"])
         self.last_ts = saved["last_ts"]
+        if rows is not None:
+            self._stored_rows = {row[0]: row for row in rows[rows[:, 0] > self.last_ts].tolist()}
+        history = TermsHistory.load(saved)
+        if self._stored_rows and history.known_from_ts is None:
+            history = history.with_sample(min(self._stored_rows))
+        self.terms_history = history.then(self.terms, max(self._stored_rows, default=self.last_ts))
+        self._card = Scorecard(self.terms_history.at(self.last_ts), kept=1)
+        self._card.load(saved["card"])
         self.travel.load(by_unit(saved["travel"]))
         outline = [(count, np.nan_to_num(by_unit(totals))) for count, totals in saved["blocks"]]
         rows = self.history.rows() if rows is None else rows[rows[:, 0] <= self.last_ts]
         self.history.refill(outline, rows, self.travel.totals)
 
     def catch_up(self, decision: Decision) -> None:
-        """With a cycle that was recorded, and may have come after the scores were saved."""
-        if decision.ts > self.last_ts:
-            self.add(decision)
+        """With a cycle that was recorded, and may have come after the scores were saved.
+
+        The decision was made again under the present system file, whose bias may be another. So the
+        sample that was stored at the time is preferred to one made from the decision.
+        """
+        if decision.ts <= self.last_ts:
+            return
+        row = self._sample(decision)
+        self._keep(self._stored_rows.pop(decision.ts, row))
 
     def add(self, decision: Decision) -> list[float] | None:
         """Returns the sample, if the cycle gives one."""
@@ -83,7 +104,28 @@ class Scorekeeper:
             self.restart()
         if decision.ts <= self.last_ts:
             return None
-        self.last_ts = decision.ts
+        self._stored_rows.clear()  # Catching up is over.
+        self.terms_history = self.terms_history.with_sample(decision.ts)
+        row = self._sample(decision)
+        self._keep(row)
+        return row
+
+    def card(self) -> Scorecard:
+        """Up to the latest cycle."""
+        rows, self._unscored = self._unscored, []
+        for span in self.terms_history.split(Samples.from_rows(rows)):
+            self._card.add_span(span)
+        return self._card
+
+    def area_history(self) -> AreaHistory:
+        """The samples in memory, with all that a report needs to score them."""
+        pieces = self.history.samples()
+        first_ts = next((piece.ts[0] for piece in pieces if len(piece)), math.inf)
+        former = self.terms_history.since(first_ts).former
+        return AreaHistory(self.terms, self.history.units(), pieces, former)
+
+    def _sample(self, decision: Decision) -> list[float]:
+        """A row of `Samples`. Making it also adds the cycle's setpoints to the units' travel."""
         figures = (
             decision.ts,
             None if decision.doubtful else decision.reporting_ace_mw,
@@ -94,19 +136,14 @@ class Scorekeeper:
             decision.cost_per_h,
             *self.travel.add(as_array(decision.setpoints_mw, self.unit_names)),
         )
-        row = [math.nan if each is None else each for each in figures]
+        return [math.nan if each is None else each for each in figures]
+
+    def _keep(self, row: list[float]) -> None:
+        self.last_ts = row[0]
         self.history.append(row, self.travel.totals)
         self._unscored.append(row)
         if len(self._unscored) >= _BATCH:
             self.card()
-        return row
-
-    def card(self) -> Scorecard:
-        """Up to the latest cycle."""
-        rows, self._unscored = self._unscored, []
-        if rows:
-            self._card.add(Samples.from_rows(rows))
-        return self._card
 
     def _largest_loss_mw(self, decision: Decision) -> float | None:
         """The system file's figure, or else the largest output of any unit.

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from agc.compliance.entsoe import EntsoeScore, Level
-from agc.compliance.scorecard import Scorecard, score
+from agc.compliance.scorecard import Scorecard, score, score_spans
 from agc.compliance.travel import Travel
 from agc.errors import InputError
-from agc.model.scoring import Scoring
+from agc.model.scoring import Scoring, Terms
+from agc.model.terms_history import TermsHistory
 from tests.support.records import TERMS, minutes, samples
 from tests.support.systems import ONE_AREA, unit
 
@@ -72,6 +73,10 @@ def rough(seed, count):
     return record[np.repeat(random.random(count // 50) > 0.05, 50)]
 
 
+def rounded(scores):
+    return json.loads(json.dumps(asdict(scores)), parse_float=lambda text: round(float(text), 6))
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_scores_do_not_depend_on_how_the_samples_arrive(seed):
     record, card, first = rough(seed, 6000), Scorecard(TERMS), 0
@@ -79,12 +84,31 @@ def test_scores_do_not_depend_on_how_the_samples_arrive(seed):
     while first < len(record):
         card.add(record[first : (first := first + sizes.choice([1, 2, 7, 60]))])
     card.finish()
-    pieces, whole = (
-        json.loads(json.dumps(asdict(each)), parse_float=lambda text: round(float(text), 6))
-        for each in (card.scores(), score(record, TERMS))
-    )
-    assert pieces == whole
+    whole = rounded(score(record, TERMS))
+    assert rounded(card.scores()) == whole
     assert len(whole["disturbances"]) > 3 and whole["baal"]["minutes_beyond"] > 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nor_do_they_when_the_terms_change_and_the_card_is_saved_between_pieces(seed):
+    record = rough(seed, 6000)
+    sizes = np.random.default_rng(seed)
+    history = TermsHistory(TERMS)
+    for last_ts in np.sort(sizes.choice(record.ts, 12, replace=False)).tolist():
+        scoring = Scoring(recovery_s=float(sizes.choice([300, 900])))
+        terms = Terms(float(sizes.choice([-50, -100, -300])), 0.018, 2, scoring)
+        history = history.then(terms, last_ts)
+    card = Scorecard(TERMS)
+    first = 0
+    while first < len(record):
+        piece = record[first : (first := first + sizes.choice([1, 7, 60]))]
+        for span in history.split(piece):
+            card.add_span(span)
+        saved = json.loads(json.dumps(card.save()))
+        card = Scorecard(history.at(piece.ts[-1]))
+        card.load(saved)
+    card.finish()
+    assert rounded(card.scores()) == rounded(score_spans(history.split(record)))
 
 
 def test_memory_does_not_grow_with_time():

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from agc.compliance.baal import beyond, limits_mw
-from agc.compliance.clock_means import MINUTE_S, clock_means
+from agc.compliance.clock_means import MINUTE_S
+from agc.compliance.span_means import joined, minute_means
 from agc.model.arrays import Floats
+from agc.model.scoring import Terms
 from agc.service.scorekeeper import Scorekeeper
 
 _BUCKETS = 450
@@ -24,9 +26,14 @@ def trend(keeper: Scorekeeper, span_s: float) -> dict[str, Any]:
         return answer | {"series": np.empty((5, 0)), "minutes": [], "now": None}
 
     ts = samples.ts
-    minutes = clock_means(MINUTE_S, terms.scan_s, ts, samples.ace_mw, samples.frequency_error_hz)
+    spans = keeper.terms_history.split(samples)
+    by_span = minute_means(spans)
+    minutes = joined(by_span)
     ace_mw, error_hz = minutes.values
-    limit_mw = limits_mw(error_hz, terms) if terms.k_mw_per_hz else np.nan * error_hz
+    limit_mw = np.concatenate(
+        [_limits_mw(own.values[1], span.terms) for span, own in zip(spans, by_span, strict=True)]
+    )
+    scan_s = max(span.terms.scan_s for span in spans)
     starts_ts = np.append(minutes.start_ts, np.inf)
     place = starts_ts.searchsorted(ts // MINUTE_S * MINUTE_S)
     baal_mw = np.where(starts_ts[place] <= ts, np.append(limit_mw, np.nan)[place], np.nan)
@@ -37,9 +44,14 @@ def trend(keeper: Scorekeeper, span_s: float) -> dict[str, Any]:
     now = [samples.frequency_error_hz[-1].item(), samples.ace_mw[-1].item()]
     return answer | {
         "now": None if np.isnan(now).any() else now,
-        "series": thinned(series[:, ts >= ts[-1] - span_s], span_s, terms.scan_s).round(4),
+        "series": thinned(series[:, ts >= ts[-1] - span_s], span_s, scan_s).round(4),
         "minutes": np.array([error_hz, ace_mw, beyond(ace_mw, limit_mw)]).T[recent],
     }
+
+
+def _limits_mw(error_hz: Floats, terms: Terms) -> Floats:
+    """With no bias there is no BAAL."""
+    return limits_mw(error_hz, terms) if terms.k_mw_per_hz else np.full_like(error_hz, np.nan)
 
 
 def thinned(series: Floats, span_s: float, scan_s: float) -> Floats:
