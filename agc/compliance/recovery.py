@@ -22,6 +22,8 @@ from agc.model.terms_history import Span, TermsHistory
 
 _SHOWS_IN_ACE_S = 10.0
 """A further trip lowers the target after this. At once, ACE that had yet to fall might meet it."""
+_SWING_S = 10.0
+"""The median of ACE over this time from its lowest point leaves out the machines' first swing."""
 
 
 class Outcome(StrEnum):
@@ -193,12 +195,16 @@ def _judge(
     # A small trip may coincide with a large loss that only ACE shows, as of an import.
     by_trip = lost_mw > 0 and 2 * lost_mw >= fall_mw
     loss_mw = lost_mw if by_trip else fall_mw
+    settled_mw = loss_mw
+    if not by_trip and not np.isnan(ace_mw[nadir]):
+        swinging = sudden & (after_s >= after_s[nadir]) & (after_s <= after_s[nadir] + _SWING_S)
+        settled_mw = (onset.pre_event_ace_mw or 0.0) - float(np.nanmedian(ace_mw[swinging]))
     lowest_mw = float(np.fmin.reduce(ace_mw[: last + 1]))
     disturbance = Disturbance(
         start_ts=start_ts,
         loss_mw=loss_mw,
         found_from="trip" if by_trip else "ace",
-        reportable=is_reportable(loss_mw, onset.contingency_mw, terms),
+        reportable=is_reportable(loss_mw, settled_mw, onset.contingency_mw, terms),
         pre_event_ace_mw=onset.pre_event_ace_mw,
         lowest_ace_mw=None if np.isnan(lowest_mw) else lowest_mw,
         target_mw=float(targets_mw[last]),

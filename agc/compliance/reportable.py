@@ -22,9 +22,15 @@ def least_reportable_mw(largest_loss_mw: Floats, terms: Terms) -> Floats:
     return np.where(share_mw > 0, np.minimum(share_mw, terms.reportable_mw), np.nan)
 
 
-def is_reportable(loss_mw: float, largest_loss_mw: float | None, terms: Terms) -> bool | None:
-    """None if the largest single loss is not known."""
+def is_reportable(
+    loss_mw: float, settled_mw: float, largest_loss_mw: float | None, terms: Terms
+) -> bool | None:
+    """None if the largest single loss is not known.
+
+    `settled_mw` is the loss once the machines' first swing has passed. It is what the upper bound
+    is held against, because that swing can take ACE far beyond the power that was lost.
+    """
     if not largest_loss_mw:
         return None
     least_mw = float(least_reportable_mw(np.array(largest_loss_mw), terms))
-    return least_mw <= loss_mw <= _MEASURING_MARGIN * largest_loss_mw
+    return loss_mw >= least_mw and settled_mw <= _MEASURING_MARGIN * largest_loss_mw

@@ -1,6 +1,7 @@
 """Which losses are reportable under BAL-002, and that none of them is passed over."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from agc.compliance.scorecard import Scorecard, score
 from agc.control.decision import Decision, Status
 from agc.model.scoring import Scoring, Terms
 from agc.service.scorekeeper import Scorekeeper
+from simulator.simulation import Simulation
+from simulator.study import closed_loop
 from tests.compliance.test_recovery import AFTER_S, loss, trip
 from tests.support.records import T0, TERMS, samples
 from tests.support.systems import ONE_AREA
@@ -74,6 +77,18 @@ def test_the_largest_unit_is_reportable_though_its_meter_falls_before_ace_does()
     assert event.reportable
 
 
+@pytest.mark.parametrize(
+    ("loss_mw", "swing_mw", "tripped_mw", "reportable"),
+    [(400, 200, 0, True), (400, 500, 400, True), (440, 0, 0, False), (900, 0, 50, False)],
+)
+def test_the_first_swing_of_ace_does_not_make_a_loss_too_large(
+    loss_mw, swing_mw, tripped_mw, reportable
+):
+    ace_mw = loss(loss_mw, 600) - swing_mw * (AFTER_S == 0)
+    (event,) = events(ace_mw, TERMS, tripped_mw=trip(tripped_mw, 0), contingency_mw=400.0)
+    assert event.reportable is reportable
+
+
 @pytest.mark.parametrize("piece", [900, 7])
 def test_a_reportable_trip_during_another_recovery_is_an_event_of_its_own(piece):
     record = samples(
@@ -123,3 +138,17 @@ def test_what_a_tripped_unit_goes_on_to_draw_is_not_lost_output(system_from):
 def test_a_contingency_in_the_system_file_is_the_largest_loss(system_from):
     system = system_from(ONE_AREA.replace("[[tie]]", "contingency_mw = 300\n[[tie]]"))
     assert trip_of_slow(system, contingency_mw=300.0, after_mw=0.0).reportable is False
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_simulated_trip_of_the_largest_unit_is_reportable_through_noisy_meters(
+    system_from, scenario_from, seed
+):
+    system = system_from(ONE_AREA)
+    a_trip = '{at_s = 90, kind = "unit_trip", unit = "slow"}'
+    text = f"seed = {seed}\nload.mw = 100\nevent = [{a_trip}]"
+    keeper = Scorekeeper(system, "a")
+    for (decision,) in islice(closed_loop(Simulation(system, scenario_from(text, system))), 90):
+        keeper.add(decision)
+    event = keeper.card().recovery.latest
+    assert (event.loss_mw, event.reportable) == (pytest.approx(400, abs=10), True)
