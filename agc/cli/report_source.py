@@ -63,9 +63,8 @@ def _note_unknown_terms(
     if known_from_ts <= samples.ts[-1]:
         which += f" before {time_text(known_from_ts)} UTC"
     findings.note(
-        f"the terms of {which} were not stored with them: unless options say otherwise, taking the "
-        "earliest that are known. Any that an earlier release took in a flat mode hold that mode's "
-        "ACE"
+        f"the bias and other terms of {which} were not stored: assuming the earliest that are "
+        "known; samples that an earlier release took in a flat mode hold that mode's ACE"
     )
 
 
