@@ -12,7 +12,7 @@ from prometheus_client import disable_created_metrics
 from prometheus_client.exposition import CONTENT_TYPE_LATEST
 
 from agc.errors import Fault, InputError, suggest
-from agc.formats.history_csv import ROUTE, AreaHistory, history_text
+from agc.formats.history_csv import ROUTE, history_text
 from agc.service.addresses import Address
 from agc.service.console.routes import Drills, console_routes
 from agc.service.daemon import Daemon
@@ -146,8 +146,7 @@ async def _send_history(daemon: Daemon, request: web.Request) -> web.StreamRespo
         if name not in daemon.areas:
             text = f'the daemon has no area "{name}"; {suggest(name, daemon.areas)}\n'
             return web.Response(text=text, status=404)
-        keeper = daemon.areas[name].scorekeeper
-        areas[name] = AreaHistory(keeper.terms, keeper.history.units(), keeper.history.samples())
+        areas[name] = daemon.areas[name].scorekeeper.area_history()
     response = web.StreamResponse(headers={"Content-Type": "text/csv; charset=utf-8"})
     with contextlib.suppress(ConnectionError):
         await response.prepare(request)

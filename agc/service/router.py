@@ -68,9 +68,11 @@ class Router:
             match self._topics.levels(message.topic):
                 case _ if message.topic in self._mapper.topics:
                     for area, point, reading in self._mapper.readings(message):
-                        self._intake.put(area, point, reading, self._now and self._now())
+                        now = self._now and self._now()
+                        self._intake.put(area, point, reading, now, retained=message.retain)
                 case [area, "telemetry", *levels] if area in self._ours:
-                    self._intake.take(area, levels, message.payload, self._now and self._now())
+                    now = self._now and self._now()
+                    self._intake.take(area, levels, message.payload, now, retained=message.retain)
                 case ["clock"]:
                     handlers.tick(message)
                 case [area, "state"] if area in self._ours:

@@ -74,7 +74,8 @@ class Host:
                 self._fed -= {(area, point)} if withdraw else set()
             else:
                 reading, delay_s = answer
-                ts = None if in_step else now.unix_s - delay_s
+                # Messages come in sequence, so a null is the newest word whatever its delay.
+                ts = None if in_step or not reading.has_value else now.unix_s - delay_s
                 self._intake.put(area, point, reading._replace(ts=ts), now)
                 self._fed.add((area, point))
 

@@ -43,7 +43,7 @@ def test_baal_is_that_of_each_clock_minute(system_from):
     keeper = Scorekeeper(system_from(ONE_AREA), "a")
     for ts in range(0, 120, 2):
         hz = 59.9 if ts < 60 else 60.05
-        keeper.add(decision("a", ts, ace_mw=-40.0, frequency_hz=hz))
+        keeper.add(decision("a", ts, reporting_ace_mw=-40.0, frequency_hz=hz))
     answer = trend(keeper, 600)
     # 1000 MW/Hz x (3 x 0.018 Hz)^2, over the error.
     assert answer["series"][4] == pytest.approx([-29.16] * 30 + [58.32] * 30)

@@ -114,7 +114,7 @@ def test_bad_messages_are_counted_and_control_goes_on(start, client):
     client.send("agc/a/telemetry", batch())
     bad = {
         "not_json": ("agc/a/telemetry", b"{"),
-        "not_finite": ("agc/a/telemetry/tie/t", b"NaN"),
+        "not_finite": ("agc/a/telemetry/tie/t", b"Infinity"),
         "implausible": ("agc/a/telemetry/unit/slow", 400_000),
         "unknown_point": ("agc/a/telemetry/unit/nobody", 1),
         "unknown_topic": ("agc/a/telemetry/volts/v", 1),
