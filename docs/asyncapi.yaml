@@ -253,7 +253,11 @@ components:
       properties:
         ts: *seconds
         cycle: *count
-        epoch: { type: [integer, "null"] }
+        epoch: *count
+        role:
+          type: string
+          enum: [leader, monitor, standby]
+          description: Of the sender. A standby sends a state only while no daemon leads.
         status: { type: string, enum: [controlling, holding, suspended, monitoring] }
         reason: &textOrNull { type: [string, "null"] }
         ace_mw: &numberOrNull { type: [number, "null"] }
@@ -370,6 +374,7 @@ components:
         ok: { type: boolean }
         error: *textOrNull
         applied: { type: boolean, description: "It took effect, but could not be stored." }
+        ignored: { type: array, items: *text, description: The fields that the op does not take. }
     command:
       type: object
       required: [id, op]

@@ -215,7 +215,11 @@ class Controller:
         self._offsets.restore(snapshot.meter_offsets)
         self._follow.restore(snapshot.tracking)
         self._tracker.restore(snapshot.fleet)
-        self._tracker.inherit(as_array(snapshot.setpoints_mw, self.unit_names))
+        # A snapshot from etcd has no setpoints, but one that is frozen is known all the same.
+        setpoints_mw = as_array(snapshot.setpoints_mw, self.unit_names)
+        self._tracker.inherit(
+            np.where(np.isnan(setpoints_mw), self._follow.frozen_mw, setpoints_mw)
+        )
         self._regulator.take_over()
         if snapshot.setpoints_mw:
             self._handover.begin()

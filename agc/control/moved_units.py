@@ -50,13 +50,6 @@ def move_units(
     names: set[str], source: AreaSnapshot, target: AreaSnapshot
 ) -> tuple[AreaSnapshot, AreaSnapshot]:
     """Both snapshots, after those units have left the first for the second."""
-    if target.ts is None or (source.ts is not None and source.ts > target.ts):
-        # The target's own setpoints are older, and must not pass for as recent as these.
-        target = replace(
-            target, setpoints_mw={}, ts=source.ts, cycle=max(source.cycle, target.cycle)
-        )
-    elif source.ts != target.ts:
-        source = replace(source, setpoints_mw={})  # It is an area that has long been gone.
     for path in _BY_UNIT:
         table = _at(source, path)
         leaving = {name: each for name, each in table.items() if name in names}
@@ -67,7 +60,7 @@ def move_units(
         items = _at(source, path)
         leaving_items = tuple(each for each in items if unit_of(each) in names)
         source = _with(source, path, tuple(each for each in items if each not in leaving_items))
-        target = _with(target, path, (*leaving_items, *_at(target, path)))
+        target = _with(target, path, tuple(dict.fromkeys([*leaving_items, *_at(target, path)])))
     return source, target
 
 

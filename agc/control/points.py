@@ -117,6 +117,9 @@ class PointTable:
         if (slot := self._slots.get(point)) is None:
             return UNKNOWN_POINT
         if rejection := self._check_range(slot, reading.value):
+            # Many meters that fail send a zero or a marker value with their flag of bad quality.
+            if reading.quality is not Quality.GOOD:
+                self.invalidate(point, reading.ts, now)
             return self.refuse(point, rejection)
         ts = now.unix_s if reading.ts is None else reading.ts
         if ts > now.unix_s + MAX_SKEW_S:

@@ -44,9 +44,12 @@ class AreaService:
     def take_over(self, old: "AreaService") -> None:
         """From the same area under an earlier system file."""
         self.points.take_over(old.points)
-        self.scorekeeper.load(old.scorekeeper.save(), old.scorekeeper.history.rows())
+        self.take_over_scores(old)
         self._sent_state, self._confirmed = old._sent_state, old._confirmed
         self._echo_works, self._logged = old._echo_works, old._logged
+
+    def take_over_scores(self, old: "AreaService") -> None:
+        self.scorekeeper.load(old.scorekeeper.save(), old.scorekeeper.history.rows())
 
     def note(self, decision: Decision, *, leading: bool) -> None:
         if hour := decision.ended_hour:

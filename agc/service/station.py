@@ -9,15 +9,14 @@ import structlog
 
 from agc.control.centre import ControlCentre
 from agc.control.decision import Decision, Status
-from agc.control.moved_units import move_units, moved_units
 from agc.control.points import Instant
 from agc.control.scan import Alarm, Scan
-from agc.control.snapshot import SNAPSHOT_VERSION, AreaSnapshot
 from agc.model.system import System
 from agc.service.archive import Archive
 from agc.service.area import AreaService
 from agc.service.leadership import Leadership
 from agc.service.logs import Throttle
+from agc.service.rearrangement import rearranged
 from agc.service.recorder import Options, Recorder
 from agc.service.resumption import Resumed, resume
 from agc.service.sparkplug import Host
@@ -57,6 +56,7 @@ class Station:
         self.host: Host | None = None
         self._records: dict[str, Record] = {}
         """Of areas that are not in the system file, in case they come back."""
+        self._retired: dict[str, AreaService] = {}
 
     def start(self, setup: Setup) -> list[Answer]:
         """Returns the commands that were answered before."""
@@ -72,8 +72,14 @@ class Station:
 
     def replace(self, setup: Setup) -> None:
         """Snapshots and readings carry over, and under an unchanged file the regulators too."""
-        for name in setup.areas.keys() & self.areas.keys():
-            setup.areas[name].take_over(self.areas[name])
+        for name, area in setup.areas.items():
+            if name in self.areas:
+                area.take_over(self.areas[name])
+            elif name in self._retired:
+                area.take_over_scores(self._retired.pop(name))
+        self._retired |= {
+            name: area for name, area in self.areas.items() if name not in setup.areas
+        }
         centre = self.recorder.centre
         unchanged = setup.fingerprint == self._fingerprint and list(setup.areas) == list(self.areas)
         if unchanged and not centre.failed:
@@ -163,22 +169,11 @@ class Station:
         self.areas.clear()
         self.areas |= setup.areas
         self.recorder.begin(setup.system, setup.centre, fresh=fresh)
-        self._follow_moved_units()
-        for name in self.areas:
-            if record := self._records.pop(name, None):
-                self.leadership.resume(name, record, monitor_option=self._monitor_option)
+        self._records = rearranged(self._records, setup.system, list(self.areas))
+        for name in [name for name in self._records if name in self.areas]:
+            record = self._records.pop(name)
+            self.leadership.resume(name, record, monitor_option=self._monitor_option)
         self.recorder.save(())
-
-    def _follow_moved_units(self) -> None:
-        """A unit's plant has seen its old area's epoch, and would ignore a lower one."""
-        snapshots = {name: record.memory for name, record in self._records.items()}
-        for (old, new), names in moved_units(snapshots, self.system).items():
-            if new in self.areas:
-                source = self._records[old]
-                target = self._records.get(new, Record(memory=AreaSnapshot(SNAPSHOT_VERSION)))
-                left, joined = move_units(names, source.memory, target.memory)
-                self._records[old] = Record(source.epoch, source.serial, left)
-                self._records[new] = Record(max(source.epoch, target.epoch), target.serial, joined)
 
     def _alarms(self, area: str) -> Iterator[Alarm]:
         yield from self.leadership.alarms(area, self.system.cycle_s)

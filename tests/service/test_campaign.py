@@ -1,13 +1,16 @@
-"""Seeded random faults against a leader and its standby, in closed loop."""
+"""The seeded fault campaign. Its invariants are judged on the true plant."""
 
-import json
-import math
-import random
+import os
 from collections import defaultdict
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
+from agc.control.scan import Measures
+from agc.formats.load import EXAMPLES
+from tests.support.campaign import WRONG_HZ, Campaign, with_two_frequency_meters
+from tests.support.loop import Loop
 from tests.support.processes import call
 
 EVENTS = """
@@ -24,111 +27,123 @@ at_s = 150
 kind = "unit_trip"
 unit = "{unit}"
 """
+MORE_SEEDS = range(100, 100 + int(os.environ.get("CAMPAIGN_SEEDS", "4")))
+CAMPAIGNS = [
+    ("six-unit", 1, True, 240),
+    ("six-unit", 2, True, 240),
+    ("three-area", 3, True, 240),
+    *(
+        pytest.param(
+            ("three-area", "six-unit")[seed % 4 == 3],
+            seed,
+            seed % 3 > 0,
+            600,
+            marks=pytest.mark.slow,
+        )
+        for seed in MORE_SEEDS
+    ),
+]
 
 
-class Campaign:
-    def __init__(self, world, folder, seed):
-        self.world, self.rng, self.acknowledged = world, random.Random(seed), set()
-        self.folders = {world.start(folder / name, elected=True): folder / name for name in "ab"}
-        self.unit = world.system.units[0]
-
-    def strike(self):
-        world, rng = self.world, self.rng
-        leaders = [n for n in world.nodes if n.daemon.leadership.leads(self.unit.area)]
-        victims = rng.choice([leaders, leaders, world.nodes[:1], [*world.nodes]])
-        seconds = rng.choice([0.25, 1, 2.25, 3, 5, 13])
-        faults = self.restart, self.pause, self.cut_broker, self.cut_etcd, self.garble, self.reload
-        rng.choice(faults)(victims, seconds)
-        world.run(seconds)
-        world.garble = lambda payload: payload
-        for node in world.nodes:
-            node.paused, node.reaches_etcd, node.broker = False, True, "up"
-        for node in [node for node in self.folders if not node.alive]:
-            folder = self.folders.pop(node)
-            self.folders[world.start(folder, elected=True)] = folder
-        world.run(rng.choice([0.5, 3, 7]))
-        self.order()
-
-    def restart(self, nodes, _):
-        for node in nodes:
-            self.rng.choice([node.kill, node.kill, node.stop])()
-
-    def pause(self, nodes, _):
-        for node in nodes:
-            node.paused = True
-
-    def cut_broker(self, nodes, _):
-        for node in nodes:
-            node.broker = self.rng.choice(["down", "frozen"])
-
-    def cut_etcd(self, nodes, _):
-        for node in nodes:
-            node.reaches_etcd = False
-
-    def reload(self, nodes, _):
-        for node in nodes:
-            node.daemon.reloader.ask()
-
-    def garble(self, *_):
-        def spoil(payload):
-            batch = json.loads(payload)
-            for group in (each for each in batch.values() if isinstance(each, dict)):
-                for name in group:
-                    if self.rng.random() < 0.5:
-                        group[name] = self.rng.choice(
-                            [math.nan, None, "x", 1e12, {"quality": "bad"}]
-                        )
-            return json.dumps(batch).encode()[: self.rng.choice([None, None, 40])]
-
-        self.world.garble = spoil
-
-    def order(self):
-        """Each acknowledged order leaves a mark of its own."""
-        name, area = f"t{self.world.now_s}", self.unit.area
-        other = self.world.system.ties_of(area)[0]
-        ends = {"from": other.from_area, "to": other.to_area}
-        result = self.world.order(name, "add_transaction", area, mw=0.01, end=4e9, **ends)
-        if result and result["ok"]:
-            self.acknowledged.add(name)
-
-
-@pytest.mark.parametrize(("system", "seed"), [("six-unit", 1), ("six-unit", 2), ("three-area", 3)])
-def test_no_fault_moves_a_plant_wrongly_or_loses_an_order(world_of, tmp_path, system, seed):
-    units = (plain := world_of(system, None)).system.units
-    world = world_of(system, EVENTS.format(area=units[0].area, unit=units[1].name))
-    campaign, cycle_s = Campaign(world, tmp_path, seed), plain.system.cycle_s
+@pytest.mark.parametrize(("example", "seed", "elected", "duration_s"), CAMPAIGNS)
+def test_no_fault_moves_a_plant_wrongly_or_loses_an_order(
+    world_of, system_from, tmp_path, example, seed, elected, duration_s
+):
+    text = with_two_frequency_meters((EXAMPLES / f"{example}.toml").read_text())
+    units = system_from(text).units
+    world = world_of(text, EVENTS.format(area=units[0].area, unit=units[1].name))
+    campaign = Campaign(world, tmp_path, seed, elected)
     world.run(10)
-    while world.now_s < 240:
+    while world.now_s < duration_s:
         campaign.strike()
     world.run(10)
 
+    last = world.states(campaign.area)[-1]
+    leader = next(
+        each.by for each in world.states(campaign.area)[::-1] if each.by in campaign.folders
+    )
+    check_setpoints(world, campaign, elected)
+    check_that_no_unit_runs_away(world)
+    check_that_no_distrusted_meter_is_used(world, campaign)
+    check_that_every_acknowledged_order_stands(world, campaign, leader)
+    assert (leader.latest(campaign.area).status, last.at_s > world.now_s - 3) == (
+        "controlling",
+        True,
+    )
+    assert not {each.by for each in world.results()} & set(campaign.shadows)
+    assert len(campaign.drawn) >= 6
+    since = "--from", world.ts - 6
+    assert (
+        call("replay", world.path, "--state-dir", campaign.folders[leader], *since).exit_code == 0
+    )
+
+
+def check_setpoints(world, campaign, elected):
     statuses = {
         (s.by, s.levels[0], s.body["cycle"]): s.body["status"]
         for s in world.seen
         if s.levels[1] == "state"
     }
     senders, held = defaultdict(set), 0
-    for unit in units:
+    for unit in world.system.units:
+        ramp_mw = unit.ramp_mw_per_min / 60 * world.system.cycle_s
         for before, after in pairwise(world.setpoints(unit.name)):
+            place = unit.name, after.at_s
             mw, step_mw = after.body["mw"], abs(after.body["mw"] - before.body["mw"])
-            assert unit.min_mw - 1e-9 <= mw <= unit.max_mw + 1e-9  # Which NaN fails.
-            assert after.body["epoch"] >= before.body["epoch"]
-            senders[after.body["epoch"], unit.area].add(after.by)
+            assert unit.min_mw - 1e-9 <= mw <= unit.max_mw + 1e-9, place  # Which NaN fails.
+            assert after.body["epoch"] >= before.body["epoch"], place
+            assert after.by not in campaign.shadows
+            senders[after.body["epoch"], after.levels[0]].add(after.by)
             if after.at_s - before.at_s <= 60:
-                assert step_mw <= unit.ramp_mw_per_min / 60 * cycle_s + 1e-9, (
-                    unit.name,
-                    after.at_s,
-                )
-            if statuses[after.by, unit.area, after.body["cycle"]] == "holding":
-                assert step_mw == 0, (unit.name, after.at_s)
+                assert step_mw <= ramp_mw + 1e-9, place
+            if statuses[after.by, after.levels[0], after.body["cycle"]] == "holding":
+                assert step_mw == 0, place
                 held += 1
-    assert all(len(each) == 1 for each in senders.values())
-    assert len({epoch for epoch, _ in senders}) > 3
     assert held > 0
+    assert world.simulation.ignored_setpoints == 0
+    if elected:
+        assert all(len(each) == 1 for each in senders.values())
+        assert len({epoch for epoch, _ in senders}) > 3
 
-    last = world.states(area := units[0].area)[-1]
-    assert (last.body["status"], last.at_s > world.now_s - 3) == ("controlling", True)
-    in_force = {each.name for each in last.by.daemon.recorder.centre.snapshot(area).transactions}
-    assert len(campaign.acknowledged) > 5
-    assert in_force >= campaign.acknowledged
-    assert call("replay", system, "--state-dir", campaign.folders[last.by]).exit_code == 0
+
+def check_that_no_unit_runs_away(world):
+    """Each ends near where the same plant does, with right meters and a daemon that never fails."""
+    healthy = Loop(world.system, world.simulation.scenario)
+    healthy.until(world.simulation.plant.elapsed_s)
+    apart_mw = world.simulation.plant.machines.output_mw - healthy.plant.machines.output_mw
+    ratings_mw = np.array([unit.rating_mw for unit in world.system.units])
+    assert np.abs(apart_mw / ratings_mw).max() < 0.15
+
+
+def check_that_no_distrusted_meter_is_used(world, campaign):
+    for (area, point), _ in campaign.wrong_meters.items():
+        if point.measures is not Measures.FREQUENCY:
+            continue
+        number, distrusted = [each.name for each in world.system.areas].index(area), False
+        for state in world.seen:
+            if state.levels not in ([area, "state"], ["renamed", "state"]):
+                continue
+            if state.by in campaign.shadows or state.body["role"] != "leader":
+                continue
+            if state.levels[0] == "renamed" and area != world.system.areas[-1].name:
+                continue
+            alarms = {(each["code"], each["subject"]) for each in state.body["alarms"]}
+            distrusted |= ("telemetry_disagrees", "f1") in alarms
+            if distrusted and (hz := state.body["frequency_hz"]):
+                # A reading is in use until it is stale.
+                lately_hz = [t[number] for at_s, t in world.true_hz if 0 <= state.at_s - at_s < 16]
+                assert np.abs(np.array(lately_hz) - hz).min() < WRONG_HZ / 4, (area, state.at_s)
+
+
+def check_that_every_acknowledged_order_stands(world, campaign, leader):
+    snapshots = {area: leader.snapshot(area) for area in leader.daemon.areas}
+    tie = world.system.ties_of(campaign.area)[0]
+    assert len(campaign.transactions) > 3
+    for end in {tie.from_area, tie.to_area} - {"outside"}:
+        assert {each.name for each in snapshots[end].transactions} >= campaign.transactions
+    for snapshot in snapshots.values():
+        order = snapshot.frequency_order
+        assert (order and order.hz) in campaign.frequencies_hz
+    limits_mw = {n: mw for s in snapshots.values() for n, mw in s.unit_limits_mw.items()}
+    for unit, choices in campaign.limits_mw.items():
+        assert limits_mw.get(unit, {}).get("high_mw") in choices, unit

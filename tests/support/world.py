@@ -15,6 +15,7 @@ from types import SimpleNamespace
 
 from paho.mqtt.client import topic_matches_sub
 
+from agc.cli.options import as_run
 from agc.formats.load import load_system
 from agc.service import archive, daemon, election, leadership, metronome, orders, reload
 from agc.service.addresses import Server
@@ -111,6 +112,9 @@ class Gateway:
             case "lease/revoke":
                 self._end(body["ID"])
             case "kv/txn":
+                puts = [each["request_put"] for each in body["success"] if "request_put" in each]
+                if sum(len(b64decode(put["value"])) for put in puts) > 1.5 * 2**20:
+                    raise EtcdError("etcdserver: request is too large")
                 met = all(map(self._holds, body["compare"]))
                 self._revision += met and bool(body["compare"])
                 done = [self._do(**each) for each in body["success"]] if met else []
@@ -159,14 +163,14 @@ class Member(Etcd):
 
 
 class Node:
-    def __init__(self, world, path, state_dir, elected, areas):
+    def __init__(self, world, path, state_dir, elected, areas, monitor):
         self.alive = self.reaches_etcd = True
         self.paused, self.broker, self.wires, world.starting = False, "up", [], self
         self._world, self.loop = world, asyncio.new_event_loop()
         self.loop.time = lambda: world.now_s
 
         def load():
-            system = load_system(path)
+            system = as_run(load_system(path), None, monitor)
             return system, areas or [area.name for area in system.areas]
 
         self.archive = state_dir and archive.Archive(state_dir, Retention())
@@ -177,12 +181,15 @@ class Node:
             Topics(),
             archive=self.archive,
             etcd=[NOWHERE] * elected,
-            source=reload.Source(load, {}),
+            source=reload.Source(load, {"monitor": monitor}),
         )
         self._task = self.loop.create_task(self.daemon.run())
 
     def latest(self, area="a"):
         return self.daemon.areas[area].latest
+
+    def snapshot(self, area="a"):
+        return self.daemon.recorder.centre.snapshot(area)
 
     def step(self):
         self._world.starting = self
@@ -222,6 +229,13 @@ class World:
         self.seen = []
         """Each message of a daemon: its time, its sender, the levels of its topic and its body."""
         self.garble = lambda payload: payload
+        self.stuck = set()
+        """The units that take no notice of their setpoints."""
+        self.listens = lambda area, unit: True
+        """Whether a plant subscribes to its setpoints under that area's name."""
+        self.true_hz = []
+        self.readdress = lambda batches: batches
+        """Turns the telemetry of the plant's areas into that of the areas that the daemons know."""
 
         clocks = SimpleNamespace(monotonic=lambda: self.now_s, time=lambda: self.ts)
         for module in (daemon, election, leadership, orders):
@@ -240,8 +254,8 @@ class World:
     def ts(self):
         return self._start_ts + self.now_s + self.clock_error_s
 
-    def start(self, state_dir=None, elected=False, areas=None):
-        self.nodes.append(Node(self, self.path, state_dir, elected, areas))
+    def start(self, state_dir=None, elected=False, areas=None, monitor=False):
+        self.nodes.append(Node(self, self.path, state_dir, elected, areas, monitor))
         return self.nodes[-1]
 
     def close(self):
@@ -263,10 +277,12 @@ class World:
         for wire in (wire for node in self.nodes for wire in node.wires):
             wire.offer(message._replace(retain=False))
         _, *levels = message.topic.split("/")
+        if levels[1] == "setpoint" and not self.listens(levels[0], levels[2]):
+            return
         if sender and levels[1] not in ("daemon", "memory"):
             body = json.loads(message.payload)
             self.seen.append(SimpleNamespace(at_s=self.now_s, by=sender, levels=levels, body=body))
-            if levels[1] == "setpoint":
+            if levels[1] == "setpoint" and levels[2] not in self.stuck:
                 expires = body["expires"] - self.clock_error_s
                 self.simulation.command(levels[2], body["mw"], expires, body["epoch"])
             elif levels[1:] == ["advice", "commitment"]:
@@ -296,6 +312,9 @@ class World:
     def alarms(self, area="a"):
         return {alarm["code"] for alarm in self.state(area)["alarms"]} - _EVERYDAY
 
+    def results(self):
+        return [each for each in self.seen if each.levels[1] == "command"]
+
     def setpoints(self, unit):
         return [each for each in self.seen if each.levels[1:] == ["setpoint", unit]]
 
@@ -313,9 +332,12 @@ class World:
     def _report(self):
         if self.now_s:
             self.simulation.advance()
+        self.true_hz.append((self.now_s, self.simulation.plant.frequency_hz().copy()))
+        batches = {}
         for area, sample in self.simulation.telemetry.items():
-            batch = {"ts": sample.ts + self.clock_error_s}
+            batch = batches[area] = {"ts": sample.ts + self.clock_error_s}
             for point, reading in sample:
                 fields = point_fields(point, reading._replace(ts=None))
                 batch.setdefault(point.measures, {})[point.name] = fields
+        for area, batch in self.readdress(batches).items():
             self.publish(Message(f"agc/{area}/telemetry", self.garble(json.dumps(batch).encode())))

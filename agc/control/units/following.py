@@ -118,6 +118,11 @@ class NotTrackingDetector:
     def failed(self) -> Flags:
         return self._failed
 
+    @property
+    def frozen_mw(self) -> Floats:
+        """The setpoints that are frozen, and NaN for all other units."""
+        return np.where(self._failed, self._frozen_mw, np.nan)
+
     def snapshot(self) -> TrackingSnapshot:
         chosen = self._watched
         if len(chosen) > MOST_ROUTINE_RECORDS:
