@@ -4,17 +4,19 @@ BIN = $(VENV)/bin
 ANDES_VENV ?= .venv-andes
 SPARKPLUG_VENV ?= .venv-sparkplug
 
-.PHONY: demo test lint bench andes clean
+.PHONY: demo test test-slow lint bench andes clean
 
 demo: $(VENV)/.with-plot
 	$(BIN)/agc demo $(ARGS)
 
 # With a BLAS thread for every core, the two processes spend their time waiting on each other.
 # Under PYTHONDONTWRITEBYTECODE, every daemon that a test starts would compile the sources afresh.
-test: $(VENV)/.with-test $(SPARKPLUG_VENV)/.installed
+test: MARKERS = not slow
+test-slow: MARKERS = slow
+test test-slow: $(VENV)/.with-test $(SPARKPLUG_VENV)/.installed
 	$(BIN)/python -m compileall -q agc simulator
 	OPENBLAS_NUM_THREADS=1 SPARKPLUG_PYTHON=$(abspath $(SPARKPLUG_VENV))/bin/python \
-		$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+		$(BIN)/pytest --numprocesses 2 --dist worksteal -m '$(MARKERS)' $(ARGS)
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .
