@@ -8,6 +8,7 @@ from typing import Any
 from agc.errors import NoAnswer
 from agc.service.addresses import Server
 from agc.service.link import Link
+from agc.service.subscriptions import refusal_text
 from agc.service.tasks import run_until_signalled
 from agc.wire.payloads import BadPayload, decode
 from agc.wire.topics import Message
@@ -34,14 +35,19 @@ def ask(
                 answered.set()
 
     link = Link(broker, [topic], receive)
+    has_asked = False
 
     async def converse() -> None:
+        nonlocal has_asked
         async with link.running():
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(timeout_s):
                     while not answers:
                         await link.ready.wait()
-                        link.send([question] if question else [])
+                        # An order is not given if its answer could not be heard.
+                        if question and not link.refused:
+                            link.send([question])
+                            has_asked = True
                         with contextlib.suppress(TimeoutError):
                             await asyncio.wait_for(answered.wait(), _REPEAT_S)
 
@@ -51,5 +57,7 @@ def ask(
     if not link.connections:
         why = f" ({link.trouble})" if link.trouble else ""
         raise NoAnswer(f"cannot reach the broker at {broker}{why}, so nothing was sent")
+    if link.refused and not has_asked:
+        raise NoAnswer(f"{refusal_text(topic)}, so nothing was sent")
     doubt = "; the order may or may not be in force" if question else ""
     raise NoAnswer(f"nothing came on {topic}: check the area's name and its daemon{doubt}")

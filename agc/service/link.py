@@ -15,6 +15,7 @@ from agc.service.addresses import Server
 from agc.service.logs import Throttle
 from agc.service.packets import Packets
 from agc.service.tasks import background
+from agc.service.tls_errors import explain
 from agc.wire.topics import Message
 
 log = structlog.get_logger()
@@ -22,6 +23,8 @@ log = structlog.get_logger()
 TIMEOUT_S = 5
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 2.0
 FLUSH_S = 1.0
+RESUBSCRIBE_S = 5.0
+"""How often a filter that the broker has refused is asked for again."""
 
 
 class Link:
@@ -52,7 +55,9 @@ class Link:
         """The last message of each batch that the socket had no room for."""
         self._sent = self.connections = 0
         self.ready = asyncio.Event()
-        """Set while connected and subscribed."""
+        """Set while connected, once the broker has granted or refused each filter."""
+        self.refused: list[str] = []
+        """The filters that the broker refused when it was last asked. The others work."""
         self.trouble: str | None = None
         """Why the last connection failed."""
 
@@ -127,7 +132,7 @@ class Link:
             retry_s = min(2 * retry_s, LONGEST_RETRY_S)
 
     def _report(self, error: BaseException, lasted_s: float | None) -> None:
-        cause = self.trouble = str(error.__cause__ or error)
+        cause = self.trouble = explain(error.__cause__ or error)
         report = log.debug if self._quiet else log.warning
         if lasted_s is not None:
             if lasted_s < TIMEOUT_S:
@@ -167,17 +172,29 @@ class Link:
                 log.exception("message not handled", topic=message.topic[:120])
 
     async def _converse(self, client: aiomqtt.Client) -> None:
-        subscribed: Sequence[str] = ()
+        granted: set[str] = set()
         try:
             while not self._ending:
                 self._refiltered.clear()
-                await _resubscribe(client, subscribed, subscribed := self._filters)
+                self._note_refusals(await _resubscribe(client, granted, self._filters))
                 if not self._client:
                     self._begin(client)
-                await self._refiltered.wait()
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(RESUBSCRIBE_S if self.refused else None):
+                        await self._refiltered.wait()
         finally:
             self.ready.clear()
             self._client, self._unwritten = None, deque()
+
+    def _note_refusals(self, refused: list[str]) -> None:
+        """Even a quiet link logs these, since no other link has the same filters."""
+        before = set(self.refused)
+        self.refused = refused
+        for topic_filter in refused:
+            if topic_filter not in before:
+                log.warning("subscription refused", broker=str(self._broker), filter=topic_filter)
+        for topic_filter in before.difference(refused).intersection(self._filters):
+            log.info("subscription granted", broker=str(self._broker), filter=topic_filter)
 
     def _begin(self, client: aiomqtt.Client) -> None:
         # aiomqtt registers a writer one turn late, which a write of our own would have overtaken.
@@ -196,13 +213,23 @@ class Link:
             self._deliver(Message(message.topic.value, bytes(message.payload), message.retain))
 
 
-async def _resubscribe(client: aiomqtt.Client, old: Sequence[str], new: Sequence[str]) -> None:
-    for topic_filter in (each for each in old if each not in new):
+async def _resubscribe(
+    client: aiomqtt.Client, granted: set[str], wanted: Sequence[str]
+) -> list[str]:
+    """Bring `granted` in line with `wanted`, and return the filters that the broker refuses."""
+    for topic_filter in granted.difference(wanted):
         await client.unsubscribe(topic_filter)
-    for topic_filter in (each for each in new if each not in old):
+        granted.remove(topic_filter)
+    refused = []
+    for topic_filter in dict.fromkeys(wanted):
+        if topic_filter in granted:
+            continue
         codes = await client.subscribe(topic_filter)
         if any(getattr(code, "is_failure", False) for code in codes):
-            raise aiomqtt.MqttError(f"the broker refused the filter {topic_filter}")
+            refused.append(topic_filter)
+        else:
+            granted.add(topic_filter)
+    return refused
 
 
 def _divert(client: aiomqtt.Client, packets: Packets) -> None:

@@ -52,15 +52,30 @@ class Router:
                 topics.everything,
                 *(t for t in self._mapper.topics if not topics.covers(t)),
             ], []
-        # With every area in our charge, a misspelt one can be noticed too.
-        areas = ["+"] if whole else self._ours
-        kinds = topics.state, topics.daemon, topics.memory, topics.command, topics.forecast
-        control = [kind(area) for kind in kinds for area in areas]
+        areas = self._area_levels()
+        control = [*self.essential_filters(), *map(topics.forecast, areas)]
         notes = [] if whole else [topics.note("+", "+")]
-        return [*notes, *control], [
-            *(f"{topics.telemetry(area)}/#" for area in areas),
-            *self._mapper.topics,
-        ]
+        # Not every broker lets `x/#` match `x`, which is where batches come. So they have a filter
+        # of their own, and the one for single points leaves them out, or they might come twice.
+        batches = [topics.telemetry(area) for area in areas]
+        points = [f"{topics.telemetry(area)}/+/#" for area in areas]
+        return [*notes, *control], [*batches, *points, *self._mapper.topics]
+
+    def essential_filters(self) -> list[str]:
+        """Those of the control connection without which it is not safe to move a plant.
+
+        They bring an operator's order to stop, the signs of another controller and its epoch, and
+        the orders that a leader hands to its standby. In lockstep one filter brings all of that.
+        """
+        topics = self._topics
+        if self._now is None:
+            return [topics.everything]
+        kinds = topics.state, topics.daemon, topics.memory, topics.command
+        return [kind(area) for kind in kinds for area in self._area_levels()]
+
+    def _area_levels(self) -> Collection[str]:
+        """With every area in our charge a wildcard is used, so that a misspelt name is noticed."""
+        return ["+"] if len(self._ours) == len(self._all) else self._ours
 
     def receive(self, message: Message) -> None:
         handlers = self._handlers
