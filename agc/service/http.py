@@ -11,12 +11,13 @@ from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import disable_created_metrics
 from prometheus_client.exposition import CONTENT_TYPE_LATEST
 
-from agc.errors import Fault, InputError, suggest
+from agc.errors import suggest
 from agc.formats.history_csv import ROUTE, history_text
 from agc.service.addresses import Address
 from agc.service.console.routes import Drills, console_routes
 from agc.service.daemon import Daemon
 from agc.service.exposition import pieces
+from agc.service.http_connections import Connections
 from agc.service.metrics import registry_for
 from agc.service.score_metrics import ScoreCollector
 from agc.wire.commands import MAX_PLAN_BYTES, Result, most_bytes
@@ -29,19 +30,17 @@ async def serving(
     daemon: Daemon, address: Address, token: str | None = None, drills: Drills | None = None
 ) -> AsyncIterator[Address]:
     """Yields the address in use, which differs from the one given if that has port 0."""
-    runner = web.AppRunner(
-        _application(daemon, token, drills), access_log=None, shutdown_timeout=1.0
-    )
+    connections = Connections()
+    application = _application(daemon, token, drills)
+    application.middlewares.insert(0, connections.middleware())
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1.0)
     await runner.setup()
+    assert runner.server is not None
     try:
-        try:
-            await web.TCPSite(runner, address.host, address.port).start()
-        except OSError as error:
-            cause = f"cannot listen on {address} ({error.strerror})"
-            raise InputError(Fault("--http", cause, "choose another address")) from None
-        bound = Address(address.host, runner.addresses[0][1])
-        log.info("serving", url=f"http://{bound}/")
-        yield bound
+        async with connections.accepting(address, runner.server) as port:
+            bound = Address(address.host, port)
+            log.info("serving", url=f"http://{bound}/")
+            yield bound
     finally:
         await runner.cleanup()
 
