@@ -140,7 +140,7 @@ def _check_points(pairs: Sequence[tuple[Table, Source]]) -> None:
 
 def _read_sparkplug(top: Table, named: Sequence[str]) -> Sparkplug:
     table = top.table("sparkplug")
-    table.allow("host_id", "nodes", "quiet_s")
+    table.allow("host_id", "nodes", "quiet_s", "reorder_timeout_s")
     listed = [
         _check_levels(table, "nodes", each or "/", "GROUP/NODE")
         for each in table.texts("nodes") or ()
@@ -151,4 +151,5 @@ def _read_sparkplug(top: Table, named: Sequence[str]) -> Sparkplug:
         _check_levels(table, "host_id", table.text("host_id", "agc"), "one word"),
         tuple(dict.fromkeys([*listed, *named])),
         table.number("quiet_s", Sparkplug.quiet_s, above=0),
+        table.number("reorder_timeout_s", Sparkplug.reorder_timeout_s, least=0),
     )

@@ -56,6 +56,8 @@ class Sparkplug:
     """Each is GROUP/NODE. No other is listened to."""
     quiet_s: float = 60.0
     """How long a node may say nothing before it is asked whether it is still there."""
+    reorder_timeout_s: float = 2.0
+    """How long a message that is missing from a node's sequence is waited for."""
 
 
 def as_word(value: object) -> str:

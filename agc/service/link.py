@@ -50,6 +50,7 @@ class Link:
         self._will, self._ending = will, False
         self._broker, self._filters, self._receive, self._quiet = broker, filters, receive, quiet
         self._throttle, self._refiltered = Throttle(), asyncio.Event()
+        self._answered_filters: Sequence[str] | None = None
         self._client: aiomqtt.Client | None = None
         self._unwritten: deque[Any] = deque()
         """The last message of each batch that the socket had no room for."""
@@ -67,6 +68,11 @@ class Link:
         while self._unwritten and (self._unwritten[0].rc or self._unwritten[0].is_published()):
             self._unwritten.popleft()
         return len(self._unwritten)
+
+    @property
+    def is_subscribed(self) -> bool:
+        """Like `ready`, but also false until the broker has answered a change of filters."""
+        return self.ready.is_set() and self._answered_filters is self._filters
 
     def listen_to(self, filters: Sequence[str]) -> None:
         if list(filters) != list(self._filters):
@@ -176,7 +182,9 @@ class Link:
         try:
             while not self._ending:
                 self._refiltered.clear()
-                self._note_refusals(await _resubscribe(client, granted, self._filters))
+                wanted = self._filters
+                self._note_refusals(await _resubscribe(client, granted, wanted))
+                self._answered_filters = wanted
                 if not self._client:
                     self._begin(client)
                 with contextlib.suppress(TimeoutError):

@@ -1,10 +1,13 @@
-"""The Sparkplug host application: its connection and state, and its part in each cycle."""
+"""The Sparkplug host application: it hears the edge nodes, and takes its part in each cycle.
+
+Every daemon listens to the nodes and asks them for rebirths, so that a standby is ready to take
+over. Only the daemon that speaks for the plants tells the nodes that their host is online, which
+`HostState` does.
+"""
 
 import asyncio
 import time
-from collections.abc import Iterator, Mapping
-
-import msgspec
+from collections.abc import Callable, Iterator, Mapping
 
 from agc.control.decision import Decision
 from agc.control.points import Instant
@@ -14,47 +17,72 @@ from agc.model.system import System
 from agc.service.addresses import Server
 from agc.service.intake import Intake
 from agc.service.link import Link
+from agc.service.sparkplug_filters import NAMESPACE, NodeFilters, topic_of
+from agc.service.sparkplug_state import HostState
+from agc.service.subscriptions import refusal_alarms
+from agc.service.tasks import background
 from agc.wire.outputs import setpoint_lifetime_s
-from agc.wire.payloads import BadPayload, decode, number
+from agc.wire.payloads import BadPayload
 from agc.wire.sparkplug import bindings
 from agc.wire.sparkplug.codec import DataType, Metric, decode_payload, encode_command
 from agc.wire.sparkplug.node import Node
 from agc.wire.topics import Message
 
-NAMESPACE = "spBv1.0"
-_KINDS = {4: ("NBIRTH", "NDATA", "NDEATH"), 5: ("DBIRTH", "DDATA", "DDEATH")}
+_NODE_LEVELS = 4
+_DEVICE_LEVELS = 5
+_KINDS = {
+    _NODE_LEVELS: ("NBIRTH", "NDATA", "NDEATH"),
+    _DEVICE_LEVELS: ("DBIRTH", "DDATA", "DDEATH"),
+}
 """By the number of levels in the topic."""
 _REBIRTH = Metric("Node Control/Rebirth", None, DataType.BOOLEAN, None)
 _REVIEW_S = 0.1
 
 
 class Host:
-    """It has a connection of its own, whose will tells the nodes that it has gone."""
+    """One host id. It outlives a reload that keeps the id, so that no node sees it go offline."""
 
-    def __init__(self, settings: Sparkplug, broker: Server, intake: Intake) -> None:
-        self.settings, self._intake = settings, intake
-        self._nodes = {name: Node(settings.quiet_s) for name in settings.nodes}
-        self._state_topic, self._session_ms = f"{NAMESPACE}/STATE/{settings.host_id}", 0
-        # One filter for a node and its devices, so that no broker can reorder their messages.
-        filters = [self._state_topic, *(_topic(name, "+") + "/#" for name in settings.nodes)]
-        self.link = Link(broker, filters, self._receive, quiet=True, will=self._will)
-        self._announced = 0
+    def __init__(
+        self,
+        settings: Sparkplug,
+        broker: Server,
+        intake: Intake,
+        speaks_for: Callable[[str], bool],
+    ) -> None:
+        """`speaks_for` says whether this daemon leads an area, and is no shadow of another."""
+        self.settings = settings
+        self._intake = intake
+        self._nodes: dict[str, Node] = {}
+        self.link = Link(broker, [], self._receive, quiet=True)
+        self._state = HostState(
+            f"{NAMESPACE}/STATE/{settings.host_id}",
+            broker,
+            is_speaker=lambda: any(map(speaks_for, intake.tables)),
+            is_listening=self.link.ready.is_set,
+        )
+        self._filters = NodeFilters()
+        self._connections_seen = 0
         self._bindings: bindings.Bindings = {}
         self._bound_at: int | None = None
         self._fed: set[tuple[str, Point]] = set()
 
     def serve(self, system: System) -> None:
-        self._system, self._bound_at = system, None
+        """Take up a system file. What is known of a node is kept, unless its timing has changed."""
+        settings = system.sparkplug or self.settings
+        timing = (settings.quiet_s, settings.reorder_timeout_s)
+        is_same_timing = timing == (self.settings.quiet_s, self.settings.reorder_timeout_s)
+        known = self._nodes if is_same_timing else {}
+        self._nodes = {name: known.get(name) or Node(*timing) for name in settings.nodes}
+        self.settings = settings
+        self._system = system
+        self._bound_at = None
+        self._subscribe()
 
     async def run(self) -> None:
-        async with self.link.running():
-            try:
-                while True:
-                    self._review()
-                    await asyncio.sleep(_REVIEW_S)
-            finally:
-                # A clean disconnection sends no will.
-                self.link.send([self._state(online=False)], qos=1)
+        async with self.link.running(), background(self._state.run()):
+            while True:
+                self._review()
+                await asyncio.sleep(_REVIEW_S)
 
     def feed(self, now: Instant, *, in_step: bool) -> None:
         """Every value that still stands is given again, as a polled meter would give it."""
@@ -80,6 +108,7 @@ class Host:
                 self._fed.add((area, point))
 
     def alarms(self) -> Iterator[Alarm]:
+        yield from refusal_alarms(self.link.refused)
         for name, node in self._nodes.items():
             if node.doubt and (node.dead or node.is_overdue):
                 yield Alarm("sparkplug_node", name, f"Sparkplug node {name} {node.doubt}")
@@ -100,33 +129,42 @@ class Host:
             except BadPayload as error:
                 self._intake.drop(device, error.rejection)
 
-    def _will(self) -> Message:
-        self._session_ms = max(round(1000 * time.time()), self._session_ms + 1)
-        return self._state(online=False)
-
-    def _state(self, *, online: bool) -> Message:
-        """A birth has its will's timestamp, by which nodes know an old will from a new one."""
-        body = {"online": online, "timestamp": self._session_ms}
-        return Message(self._state_topic, msgspec.json.encode(body), retain=True)
-
     def _review(self) -> None:
-        if not self.link.ready.is_set() or self._announced != self.link.connections:
+        """Doubt the nodes from which something may have been lost, and ask them for a rebirth."""
+        now_s = time.monotonic()
+        self._doubt_after_disconnection()
+        for name, node in self._nodes.items():
+            try:
+                node.check_reorder_timeout(now_s)
+            except BadPayload as error:
+                self._intake.drop(name, error.rejection)
+        if self._filters.review(now_s):
+            self._subscribe()
+            for node in self._nodes.values():
+                node.forget_request()  # Its answer could not have been heard.
+        if self.link.is_subscribed:
+            asked = [name for name, node in self._nodes.items() if node.should_ask(now_s)]
+            self.link.send([_command(name, time.time(), {_REBIRTH: True}) for name in asked])
+            if asked:
+                self._filters.note_request(now_s)
+
+    def _subscribe(self) -> None:
+        self.link.listen_to([self._state.topic, *self._filters.filters(self._nodes)])
+
+    def _doubt_after_disconnection(self) -> None:
+        if not self.link.ready.is_set() or self._connections_seen != self.link.connections:
+            self._connections_seen = self.link.connections
+            self._filters.note_new_connection()
             for node in self._nodes.values():
                 node.doubt = node.doubt or "may have sent what we missed"
-        if self.link.ready.is_set():
-            if self._announced != self.link.connections:
-                self._announced = self.link.connections
-                self.link.send([self._state(online=True)], qos=1)
-            asked = [
-                name for name, node in self._nodes.items() if node.should_ask(time.monotonic())
-            ]
-            self.link.send([_command(name, time.time(), {_REBIRTH: True}) for name in asked])
 
     def _receive(self, message: Message) -> None:
         levels = message.topic.split("/")
+        if len(levels) == _NODE_LEVELS:
+            self._filters.note_node_message()
         try:
-            if message.topic == self._state_topic:
-                self._hear_state(message)
+            if message.topic == self._state.topic:
+                self._state.hear(message)
             elif levels[2] in _KINDS.get(len(levels), ()):
                 self._hear_node(f"{levels[1]}/{levels[3]}", levels[2], "".join(levels[4:]), message)
         except BadPayload as error:
@@ -135,28 +173,15 @@ class Host:
     def _hear_node(self, name: str, kind: str, device: str, message: Message) -> None:
         if message.retain:
             raise BadPayload("retained", "a retained Sparkplug message is from an earlier session")
-        node = self._nodes[name]
+        if not (node := self._nodes.get(name)):  # A reload has just removed it.
+            return
         try:
             payload = decode_payload(message.payload)
         except BadPayload as error:
             raise node.distrust(error.rejection.cause, "sent what cannot be read") from None
         node.hear(kind, device, payload, time.monotonic(), time.time())
 
-    def _hear_state(self, message: Message) -> None:
-        """Another daemon of the same id has gone, or an old will of ours has come late."""
-        body = decode(message.payload)
-        if isinstance(body, dict) and body.get("online") is False and not message.retain:
-            if number(body.get("timestamp", 0), "timestamp") > self._session_ms:
-                self.link.reconnect()  # Nodes would ignore a birth that is older than that.
-            else:
-                self.link.send([self._state(online=True)], qos=1)
-
-
-def _topic(device: str, kind: str) -> str:
-    group, _, rest = device.partition("/")
-    return f"{NAMESPACE}/{group}/{kind}/{rest}"
-
 
 def _command(device: str, ts: float, values: Mapping[Metric, float]) -> Message:
     kind = "DCMD" if device.count("/") == 2 else "NCMD"
-    return Message(_topic(device, kind), encode_command(ts, values.items()))
+    return Message(topic_of(device, kind), encode_command(ts, values.items()))

@@ -2,12 +2,14 @@
 
 import json
 import signal
+import socket
 import time
 
 import pytest
 
-from tests.support.client import Client
+from tests.support.client import Client, packet, publication
 from tests.support.processes import TIMEOUT_S, eventually
+from tests.support.strict_brokers import Relay, without_parent_match
 from tests.support.systems import ONE_AREA
 
 STATE = "spBv1.0/STATE/agc"
@@ -93,6 +95,7 @@ def edge(peer, mosquitto):
         yield Edge(peer, client)
 
 
+@pytest.mark.slow
 def test_births_aliases_report_by_exception_and_commands(start, mosquitto, edge, peer):
     daemon = start(mosquitto, "stale_s = 3\n")
     born = edge.be_reborn()
@@ -119,6 +122,7 @@ def test_births_aliases_report_by_exception_and_commands(start, mosquitto, edge,
     assert not daemon.logged("message not handled")
 
 
+@pytest.mark.slow
 def test_whatever_cannot_be_placed_is_not_believed_and_brings_a_rebirth(start, mosquitto, edge):
     daemon = start(mosquitto)
     wrong = {"alias": 2, "value": 499.0}
@@ -153,21 +157,70 @@ def test_a_death_takes_effect_at_once_and_a_birth_mends_it(start, mosquitto, edg
     edge.state(net_interchange_mw=497)
 
 
-def test_the_host_says_when_it_is_there_and_a_standby_speaks_up(start, broker, peer):
-    with Client(broker.port, STATE) as client:
-        state = lambda: peer.decode("State", client.inbox.get(timeout=TIMEOUT_S).payload)  # noqa: E731
-        first = start(broker)
-        online, first_ms = state()
-        second = start(broker)
-        _, second_ms = state()
-        assert online
-        second.process.kill()
-        assert state() == [False, second_ms]
-        online, third_ms = state()
-        assert online
-        assert first_ms < second_ms < third_ms
-        first.process.terminate()
-        assert state() == [False, third_ms]
+def lost_track(daemon):
+    causes = {line["cause"] for line in daemon.logged("dropped")}
+    return causes & {"sequence_gap", "not_born"}
+
+
+def test_a_swapped_pair_and_a_duplicate_bring_no_rebirth(start, mosquitto, edge, peer):
+    daemon = start(mosquitto)
+    edge.be_reborn()
+    first = peer.encode("NData", {"alias": 2, "value": 499.0}, seq=edge.seq)
+    second = peer.encode("NData", {"alias": 2, "value": 498.0}, seq=edge.seq + 1)
+    for payload in (second, first, first):
+        edge.client.send("spBv1.0/site/NDATA/rtu", payload)
+    edge.state(net_interchange_mw=498)
+    edge.seq += 2
+    edge.send("NData", {"alias": 2, "value": 497.0})
+    edge.state(net_interchange_mw=497, status="controlling")
+    assert not lost_track(daemon)
+
+
+def send_burst(edge, port, count):
+    """Data of the node and of a device, mixed, in one write. The tie ends at 400 MW."""
+    burst = b""
+    for number in range(count):
+        seq = (edge.seq + number) % 256
+        if number % 3 == 1:
+            payload = edge.peer.encode("DData", DEVICES["gt"][0], seq=seq)
+            burst += publication("spBv1.0/site/DDATA/rtu/gt", payload)
+        else:
+            tie = {"alias": 2, "value": 400 if number == count - 1 else 499}
+            burst += publication("spBv1.0/site/NDATA/rtu", edge.peer.encode("NData", tie, seq=seq))
+    with socket.create_connection(("127.0.0.1", port), TIMEOUT_S) as node:
+        node.sendall(packet(0x10, b"\0\4MQTT\4\2\0\x3c\0\3rtu"))  # CONNECT, as "rtu".
+        assert node.recv(4) == b"\x20\2\0\0"
+        node.sendall(burst)
+        edge.state(net_interchange_mw=400)
+
+
+@pytest.mark.slow
+def test_a_long_burst_from_a_node_and_its_devices_stays_in_order(start, broker, peer):
+    with Client(broker.port, "#") as client:
+        daemon = start(broker)
+        edge = Edge(peer, client)
+        edge.be_reborn()
+        time.sleep(1.2)  # Longer than the host takes to decide whether it needs second filters.
+        send_burst(edge, broker.port, 1000)
+    assert not lost_track(daemon)
+
+
+@pytest.mark.slow
+def test_a_node_is_heard_on_a_broker_whose_filters_do_not_match_their_parent(start, broker, peer):
+    with Relay(broker, without_parent_match) as relay, Client(broker.port, "#") as client:
+        daemon = start(relay)
+        edge = Edge(peer, client)
+        edge.next("spBv1.0/site/NCMD/rtu")  # The answer to this first request would be lost.
+        edge.be_reborn()
+        send_burst(edge, broker.port, 100)
+    assert not lost_track(daemon)
+
+
+def test_a_refused_filter_of_a_node_raises_the_alarm(start, mosquitto, edge):
+    refused = "spBv1.0/site/+/rtu/#"
+    with Relay(mosquitto, lambda each: None if each == refused else each) as relay:
+        start(relay)
+        assert "refuses the subscription" in edge.alarm(refused)
 
 
 def test_a_reload_adds_sparkplug_and_pysparkplugs_own_edge_node_is_controlled(

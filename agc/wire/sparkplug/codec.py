@@ -99,6 +99,8 @@ class Payload(NamedTuple):
     seq: int | None
     metrics: list[Metric]
     """Without those that are history, which say nothing of the present."""
+    digest: int = 0
+    """A hash of the bytes, by which a message that is delivered twice is known."""
 
 
 def decode_payload(data: bytes) -> Payload:
@@ -112,6 +114,7 @@ def decode_payload(data: bytes) -> Payload:
         body.timestamp / 1000 or None,
         body.seq if body.HasField("seq") else None,
         [_metric(each) for each in body.metrics if not each.is_historical],
+        hash(data),
     )
 
 

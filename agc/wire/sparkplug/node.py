@@ -1,19 +1,21 @@
 """What is known of one edge node and its devices.
 
 A node reports by exception, so a value stands for as long as nothing can have been missed: from
-a birth, through messages in unbroken sequence, until a death.
+a birth, through messages in unbroken sequence, until a death. While a `ReorderBuffer` waits for a
+message that is out of order, the values from before the gap stand.
 """
 
 import math
 from dataclasses import dataclass, field
 
+from agc.model.sources import Sparkplug
 from agc.wire.payloads import BadPayload
 from agc.wire.sparkplug.codec import Metric, Payload, signed
+from agc.wire.sparkplug.reorder import Arrival, ReorderBuffer
 
 ANSWER_S = 5.0
 """How long a node has to answer a request for a rebirth, before it is asked again."""
 MOST_METRICS = 100_000
-_SEQUENCE = 256
 _OWN = ""
 """The node's own metrics are kept as those of a device with no name."""
 
@@ -27,10 +29,13 @@ class _Device:
 
 
 class Node:
-    def __init__(self, quiet_s: float) -> None:
+    def __init__(
+        self, quiet_s: float, reorder_timeout_s: float = Sparkplug.reorder_timeout_s
+    ) -> None:
         self._quiet_s = quiet_s
+        self._buffer = ReorderBuffer(reorder_timeout_s)
         self._devices: dict[str, _Device] = {}
-        self._next_seq = self._size = 0
+        self._size = 0
         self._session: object = None
         self._heard_s = self._asked_s = -math.inf
         self.doubt: str | None = "has not been born"
@@ -50,31 +55,38 @@ class Node:
         return self._devices[device].metrics.get(name) if device in self._devices else None
 
     def has_lost(self, device: str) -> bool:
-        return self.dead or (device in self._devices and not self._devices[device].alive)
+        """A device's death counts at once, even if it waits for an earlier message."""
+        if self.dead or self._buffer.holds_death_of(device):
+            return True
+        return device in self._devices and not self._devices[device].alive
 
     def hear(self, kind: str, device: str, payload: Payload, now_s: float, unix_s: float) -> None:
         """Raises `BadPayload` for a message that cannot be placed."""
         if kind == "NDEATH":
             self._hear_death(payload, now_s)
             return
+        arrival = Arrival(kind, device, payload, now_s, unix_s)
+        if self._buffer.is_duplicate(arrival):
+            return
         if kind == "NBIRTH":
-            self._devices, self._size, self._session = {}, 0, _session_of(payload)
-            self.doubt, self.dead, self.is_overdue = None, False, False
+            self._start_session(arrival)
         elif self.doubt:
+            self._buffer.keep_for_next_session(arrival)
             raise BadPayload("not_born", f"the node {self.doubt}, and is asked for a rebirth")
-        elif payload.seq != self._next_seq:
-            raise self.distrust("sequence_gap", f"sent seq {payload.seq} for {self._next_seq}")
-        self._next_seq, self._heard_s = ((payload.seq or 0) + 1) % _SEQUENCE, now_s
-        self.delay_s = 0.0 if payload.ts is None else unix_s - payload.ts
-        if kind.endswith("BIRTH"):
-            self._hear_birth(device or _OWN, payload)
-        elif kind.endswith("DATA"):
-            self._hear_data(device or _OWN, payload)
-        elif device in self._devices:
-            self._devices[device].alive = False
+        else:
+            self._buffer.add(arrival)
+        while in_sequence := self._buffer.release():
+            self._apply(in_sequence, now_s)
+        self.check_reorder_timeout(now_s)
+
+    def check_reorder_timeout(self, now_s: float) -> None:
+        """Raises `BadPayload`, once, when a missing message must be taken as lost."""
+        if not self.doubt and (gap := self._buffer.gap(now_s)):
+            raise self.distrust("sequence_gap", gap)
 
     def distrust(self, cause: str, why: str) -> BadPayload:
         self.doubt = self.doubt if self.dead else why
+        self._buffer.clear()
         return BadPayload(cause, f"the node {why}, and is asked for a rebirth")
 
     def should_ask(self, now_s: float) -> bool:
@@ -91,6 +103,31 @@ class Node:
             self.is_overdue = self._heard_s < self._asked_s
             self._asked_s = now_s
         return asking
+
+    def forget_request(self) -> None:
+        """Let the next request for a rebirth go out at once, and not count as a repeat."""
+        self._asked_s = -math.inf
+
+    def _start_session(self, birth: Arrival) -> None:
+        self._devices = {}
+        self._size = 0
+        self._session = _session_of(birth.payload)
+        self.doubt = None
+        self.dead = False
+        self.is_overdue = False
+        self._buffer.start_session(birth)
+        self._apply(birth, birth.monotonic_s)
+
+    def _apply(self, arrival: Arrival, now_s: float) -> None:
+        payload = arrival.payload
+        self._heard_s = now_s
+        self.delay_s = 0.0 if payload.ts is None else arrival.unix_s - payload.ts
+        if arrival.kind.endswith("BIRTH"):
+            self._hear_birth(arrival.device or _OWN, payload)
+        elif arrival.kind.endswith("DATA"):
+            self._hear_data(arrival.device or _OWN, payload)
+        elif arrival.device in self._devices:
+            self._devices[arrival.device].alive = False
 
     def _hear_death(self, payload: Payload, now_s: float) -> None:
         if _session_of(payload) == self._session or self.doubt:
