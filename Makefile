@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 ANDES_VENV ?= .venv-andes
 SPARKPLUG_VENV ?= .venv-sparkplug
+OLDEST_VENV ?= .venv-oldest
 
-.PHONY: demo test test-slow lint bench andes clean
+.PHONY: demo test test-slow test-oldest lint bench andes clean
 
 demo: $(VENV)/.with-plot
 	$(BIN)/agc demo $(ARGS)
@@ -17,6 +18,9 @@ test test-slow: $(VENV)/.with-test $(SPARKPLUG_VENV)/.installed
 	$(BIN)/python -m compileall -q agc simulator
 	OPENBLAS_NUM_THREADS=1 SPARKPLUG_PYTHON=$(abspath $(SPARKPLUG_VENV))/bin/python \
 		$(BIN)/pytest --numprocesses 2 --dist worksteal -m '$(MARKERS)' $(ARGS)
+
+test-oldest: $(OLDEST_VENV)/.installed
+	OPENBLAS_NUM_THREADS=1 $(OLDEST_VENV)/bin/pytest tests/deploy/test_dependencies.py $(ARGS)
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -50,7 +54,7 @@ andes: $(VENV)/.with-test $(ANDES_VENV)/.installed
 		$(BIN)/pytest tests/closed_loop/test_andes.py $(ARGS)
 
 clean:
-	rm -rf $(VENV) $(ANDES_VENV) $(SPARKPLUG_VENV) build dist .*_cache .hypothesis
+	rm -rf $(VENV) $(ANDES_VENV) $(SPARKPLUG_VENV) $(OLDEST_VENV) build dist .*_cache .hypothesis
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "agc needs Python 3.11 or later: try make PYTHON=python3.12")'
@@ -58,6 +62,14 @@ $(BIN)/pip:
 
 $(VENV)/.with-%: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	@touch $@
+
+# Each dependency is at its lower bound in pyproject.toml, and the test tools are as pinned.
+$(OLDEST_VENV)/.installed: pyproject.toml constraints.txt .ci/oldest_versions.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python .ci/oldest_versions.py >$(@D)/oldest.txt
+	$(@D)/bin/pip install --quiet --constraint $(@D)/oldest.txt --editable '.[plot]' \
+		$$(grep -E '^(hypothesis|pytest|pytest-asyncio|ruamel.yaml|trustme)==' constraints.txt)
 	@touch $@
 
 # The Sparkplug peer needs paho-mqtt 1, so it too has an environment of its own.

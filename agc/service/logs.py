@@ -31,9 +31,11 @@ def configure_logging(level: str = "info", renderer: Processor | None = None) ->
             structlog.dev.ConsoleRenderer() if terminal else structlog.processors.JSONRenderer()
         )
     limiter = Limiter()
+    # structlog takes a level by its name only from version 25 on.
+    level_number = logging.getLevelNamesMapping()[level.upper()]
     structlog.configure(
         processors=[limiter, *shared, renderer],
-        wrapper_class=structlog.make_filtering_bound_logger(level),
+        wrapper_class=structlog.make_filtering_bound_logger(level_number),
         logger_factory=lambda *_: _Writer(sys.stderr),
     )
     handler = logging.StreamHandler()
