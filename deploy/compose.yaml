@@ -39,7 +39,7 @@ x-control: &control
 services:
   mosquitto:
     <<: *confined
-    image: eclipse-mosquitto:2
+    image: eclipse-mosquitto:2.0.22
     user: "1883:1883"
     command: [mosquitto, -c, /mosquitto/config/mosquitto.conf]
     volumes: ["./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro"]
