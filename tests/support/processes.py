@@ -10,6 +10,7 @@ import time
 import urllib.error
 import urllib.request
 
+import structlog
 from prometheus_client.parser import text_string_to_metric_families
 from typer.testing import CliRunner
 
@@ -30,8 +31,11 @@ def eventually(condition, every_s=0.02):
 
 
 def call(*arguments):
-    """`agc` inside this process."""
-    return CliRunner().invoke(application(), list(map(str, arguments)), catch_exceptions=False)
+    """`agc` inside this process. A log level that the command sets does not outlast it."""
+    try:
+        return CliRunner().invoke(application(), list(map(str, arguments)), catch_exceptions=False)
+    finally:
+        structlog.reset_defaults()
 
 
 def listening(port):
