@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from tests.deploy.stack import compose_services, instructions, is_healthy, read_yaml
 from tests.support.processes import eventually
 from tests.support.servers import DEPLOY
@@ -21,6 +23,7 @@ def is_three(stack, expression):
     return [each["value"][1] for each in stack.query(expression)] == ["3"]
 
 
+@pytest.mark.slow
 def test_the_services_control_the_simulator_and_prometheus_sees_it(stack):
     services = compose_services()
     assert services.keys() == {"mosquitto", "token", "daemon", "simulator", "prometheus", "grafana"}
@@ -37,6 +40,7 @@ def test_the_services_control_the_simulator_and_prometheus_sees_it(stack):
     assert (stack.folder / "volumes/state/state.sqlite").exists()
 
 
+@pytest.mark.slow
 def test_the_standby_of_the_profile_takes_over(stack):
     daemon, standby = start(stack, compose_services("standby.env"), "etcd", "daemon", "standby")
     eventually(lambda: daemon.metric("agc_status", area="south", status="controlling"))

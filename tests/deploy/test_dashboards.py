@@ -1,6 +1,8 @@
 import json
 import re
 
+import pytest
+
 from agc.formats.load import EXAMPLES
 from agc.service.addresses import free_port
 from deploy.grafana.build import FOLDER, dashboards
@@ -20,6 +22,7 @@ def filled(query):
     return re.sub(r"\$\w+", lambda match: VARIABLES[match[0]], query)
 
 
+@pytest.mark.slow
 def test_every_query_returns_data_from_a_running_demo(stack, agc, write):
     """The demo is given all that a panel may lack: a pool, a trip, ENTSO-E's levels and so on."""
     text = (EXAMPLES / "three-area.toml").read_text()

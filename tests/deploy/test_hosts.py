@@ -5,6 +5,7 @@ import shlex
 import signal
 from string import Template
 
+import pytest
 from ruamel.yaml import YAML
 
 from agc.formats.load import EXAMPLES
@@ -42,6 +43,7 @@ def test_the_pod_passes_its_probes_and_is_ready_only_with_a_broker(stack):
     assert stack.path("pod", f"{mounts[claim['metadata']['name']]}/state.sqlite").exists()
 
 
+@pytest.mark.slow
 def test_the_systemd_unit_starts_reloads_and_stops(stack):
     lines = re.findall(r"^(\w+)=(.*)$", (DEPLOY / "agc.service").read_text(), re.MULTILINE)
     unit = dict(lines)

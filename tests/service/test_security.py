@@ -65,6 +65,7 @@ def test_each_user_can_publish_only_its_own_topics(secure):
     assert {topic for topic, _ in by_plant} == {"agc/north/setpoint/ridge"}
 
 
+@pytest.mark.slow
 def test_the_whole_loop_runs_under_the_access_list_and_shows_no_secret(agc, secure, write):
     def options(user):
         return "--broker", secure.url, "--broker-ca", secure.authority.path, "--broker-user", user
@@ -94,6 +95,7 @@ def test_the_whole_loop_runs_under_the_access_list_and_shows_no_secret(agc, secu
         assert "phrase" not in each.err + "".join(each.get(p)[1] for p in ("", "metrics", "readyz"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "secure", ["require_certificate true\nuse_identity_as_username true"], indirect=True
 )
