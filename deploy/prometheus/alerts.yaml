@@ -119,7 +119,7 @@ groups:
 
       - alert: AgcServiceAlarm
         expr: >-
-          max by (job, instance, code) (agc_alarms{code=~"store_.*|second_controller|etcd_unreachable|system_file_refused"})
+          max by (job, instance, code) (agc_alarms{code=~"store_.*|second_controller|etcd_unreachable|system_file_refused|subscription_refused"})
         for: 1m
         labels: { severity: warning }
         annotations:
