@@ -29,6 +29,7 @@ from agc.service.reload import Reloader, Source
 from agc.service.router import Handlers, Router
 from agc.service.sparkplug import Host
 from agc.service.station import Setup, Station
+from agc.service.subscriptions import essential_refusal, refusal_alarms
 from agc.service.tasks import background
 from agc.wire.commands import Result, op_of
 from agc.wire.payloads import BadPayload, decode_tick
@@ -147,11 +148,12 @@ class Daemon:
 
     def unreadiness(self) -> str | None:
         if not self.is_connected():
-            return "not connected to the broker"
+            return self._refusal() or "not connected to the broker"
         return None if self.leadership.is_settled() else "it is not yet known who leads"
 
     def is_connected(self) -> bool:
-        return self.link.ready.is_set() and (self._feed is None or self._feed.ready.is_set())
+        ready = self.link.ready.is_set() and (self._feed is None or self._feed.ready.is_set())
+        return ready and not self._refusal()
 
     def is_fit(self) -> bool:
         """To lead. One that is stopping keeps its lease until its last messages are out."""
@@ -185,7 +187,15 @@ class Daemon:
     def _leads(self, area: str) -> bool:
         return area in self.areas and self.leadership.leads(area)
 
+    def _speaks_for(self, area: str) -> bool:
+        return area in self.areas and self.leadership.speaks_for(area)
+
+    def _refusal(self) -> str | None:
+        return essential_refusal(self.link.refused, self._router.essential_filters())
+
     def _alarms(self, area: str) -> Iterator[Alarm]:
+        for link in filter(None, (self.link, self._feed)):
+            yield from refusal_alarms(link.refused)
         yield from self.reloader.alarms(area)
         yield from self._planner.alarms(area)
 
@@ -198,8 +208,10 @@ class Daemon:
             if link:
                 link.listen_to(filters)
         settings, station = self.system.sparkplug, self._station
-        if settings != (station.host and station.host.settings):
-            station.host = Host(settings, self._broker, self.intake) if settings else None
+        if (settings and settings.host_id) != (station.host and station.host.settings.host_id):
+            station.host = (
+                Host(settings, self._broker, self.intake, self._speaks_for) if settings else None
+            )
             self._new_host.set()
         if station.host:
             station.host.serve(self.system)
@@ -290,7 +302,8 @@ class Daemon:
             scans = self._station.latch(now, self._alarms, connected=self.is_connected())
             led = [name for name, scan in scans.items() if scan.in_charge]
             self._last_batch = self.link.send(
-                self._station.decide(scans), lambda: all(map(self.leadership.leads, led))
+                self._station.decide(scans, deaf=bool(self._refusal())),
+                lambda: all(map(self.leadership.leads, led)),
             )
             self._station.record()
         self._last_cycle = now

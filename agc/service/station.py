@@ -107,7 +107,8 @@ class Station:
             for name, area in self.areas.items()
         }
 
-    def decide(self, scans: Mapping[str, Scan]) -> list[Message]:
+    def decide(self, scans: Mapping[str, Scan], *, deaf: bool = False) -> list[Message]:
+        """A daemon that is `deaf` to other daemons cannot know that its setpoints are the last."""
         decisions, topics = self.recorder.step(scans), self._topics
         # Notes go first, so that in lockstep they are there before the next tick.
         messages = [note_message(letter, topics) for letter in self.recorder.centre.desk.outbox]
@@ -115,7 +116,8 @@ class Station:
             decision = decisions[name]
             area.note(decision, leading=scans[name].in_charge)
             if scans[name].in_charge:
-                messages += self._own_messages(name, decision)
+                sent = replace(decision, setpoints_mw={}) if deaf else decision
+                messages += self._own_messages(name, sent)
             elif self.leadership.is_leaderless(name):
                 held = replace(decision, status=Status.HOLDING, reason="no daemon leads this area")
                 epoch = self.leadership.highest_epoch(name)

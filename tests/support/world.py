@@ -53,6 +53,7 @@ class Wire:
     """In place of a `Link`."""
 
     backlog, connections, trouble = 0, 1, None
+    refused = ()
 
     def __init__(self, world, _server, filters, receive, quiet=False):
         self._world, self.node, self.filters, self.receive = world, world.starting, filters, receive
