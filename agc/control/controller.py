@@ -101,7 +101,8 @@ class Controller:
 
     def step(self, scan: Scan, network: NetworkView = NO_NETWORK, aim: Aim = _NO_AIM) -> Decision:
         self._last = None
-        self.cycle += 1
+        # A standby keeps the number of the cycle whose setpoints it has.
+        self.cycle += scan.in_charge
         delivered = scan.connected and scan.confirmed
         self._cut_off_s = 0.0 if delivered else self._cut_off_s + scan.elapsed_s
         self._review_handover(scan)

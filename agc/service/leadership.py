@@ -84,7 +84,11 @@ class Leadership:
         if self._is_shadow(area):
             return True
         rank = self._presence(area, Role.LEADER).rank
-        outranked = any(each.rank > rank for each in self._peers[area].in_role(Role.LEADER))
+        rivals = self._peers[area].in_role(Role.LEADER)
+        if self._roles.get(area, (None, 0.0))[0] is Role.STANDBY:
+            # Of several that stand by, only one may take over.
+            rivals += [each for each in self._peers[area].in_role(Role.STANDBY) if not each.elected]
+        outranked = any(each.rank > rank for each in rivals)
         return not (outranked or self._clock() < self._listening_until_s)
 
     def speaks_for(self, area: str) -> bool:
@@ -195,6 +199,7 @@ class Leadership:
         if self._recorder.centre.controllers[area].is_filed_to_monitor:
             record = msgspec.structs.replace(record, memory=for_a_shadow(record.memory, own=False))
         self._restore(area, record)
+        self._recorder.save_area(area)
 
     def _restore(self, area: str, record: Record) -> None:
         self._recorder.restore(area, record)

@@ -119,6 +119,11 @@ class Recorder:
             self._write_entries({})
             self._mark(self.archive, fresh=False)
 
+    def save_area(self, area: str) -> None:
+        """Without waiting for the end of the next cycle."""
+        if self.archive:
+            self.archive.save({area: encode(self.record(area))}, {})
+
     def save(self, answers: Sequence[Answer]) -> Future[None] | None:
         """To the audit log, with the snapshots that follow from them. With none, the scores too."""
         if not self.archive:

@@ -68,6 +68,8 @@ class Station:
             log.info("resuming", areas=known, regulators="kept" if resumed.centre else "new")
         self._records = resumed.records
         self._install(setup._replace(centre=resumed.centre or setup.centre), not resumed.centre)
+        self._restore_records()
+        self.recorder.save(())
         return resumed.answers
 
     def replace(self, setup: Setup) -> None:
@@ -88,6 +90,8 @@ class Station:
         else:
             self._records |= {name: self.recorder.record(name) for name in self.areas}
             self._install(setup, True)
+            self._restore_records()
+        self.recorder.save(())
 
     def restart(self) -> None:
         for area in self.areas.values():
@@ -171,11 +175,12 @@ class Station:
         self.areas.clear()
         self.areas |= setup.areas
         self.recorder.begin(setup.system, setup.centre, fresh=fresh)
-        self._records = rearranged(self._records, setup.system, list(self.areas))
+
+    def _restore_records(self) -> None:
+        self._records = rearranged(self._records, self.system, list(self.areas))
         for name in [name for name in self._records if name in self.areas]:
             record = self._records.pop(name)
             self.leadership.resume(name, record, monitor_option=self._monitor_option)
-        self.recorder.save(())
 
     def _alarms(self, area: str) -> Iterator[Alarm]:
         yield from self.leadership.alarms(area, self.system.cycle_s)

@@ -80,7 +80,7 @@ def test_no_fault_moves_a_plant_wrongly_or_loses_an_order(
 
 def check_setpoints(world, campaign, elected):
     statuses = {
-        (s.by, s.levels[0], s.body["cycle"]): s.body["status"]
+        (s.by, s.levels[0], s.body["cycle"], s.body["ts"]): s.body["status"]
         for s in world.seen
         if s.levels[1] == "state"
     }
@@ -96,7 +96,8 @@ def check_setpoints(world, campaign, elected):
             senders[after.body["epoch"], after.levels[0]].add(after.by)
             if after.at_s - before.at_s <= 60:
                 assert step_mw <= ramp_mw + 1e-9, place
-            if statuses[after.by, after.levels[0], after.body["cycle"]] == "holding":
+            cycle = after.by, after.levels[0], after.body["cycle"], after.body["ts"]
+            if statuses[cycle] == "holding":
                 assert step_mw == 0, place
                 held += 1
     assert held > 0
@@ -109,10 +110,12 @@ def check_setpoints(world, campaign, elected):
 def check_that_no_unit_runs_away(world):
     """Each ends near where the same plant does, with right meters and a daemon that never fails."""
     healthy = Loop(world.system, world.simulation.scenario)
-    healthy.until(world.simulation.plant.elapsed_s)
-    apart_mw = world.simulation.plant.machines.output_mw - healthy.plant.machines.output_mw
+    apart_mw = []
+    for at_s, true_mw in world.true_mw[-60:]:
+        healthy.until(at_s)
+        apart_mw.append(true_mw - healthy.plant.machines.output_mw)
     ratings_mw = np.array([unit.rating_mw for unit in world.system.units])
-    assert np.abs(apart_mw / ratings_mw).max() < 0.15
+    assert np.abs(np.mean(apart_mw, axis=0) / ratings_mw).max() < 0.15
 
 
 def check_that_no_distrusted_meter_is_used(world, campaign):

@@ -234,7 +234,7 @@ class World:
         """The units that take no notice of their setpoints."""
         self.listens = lambda area, unit: True
         """Whether a plant subscribes to its setpoints under that area's name."""
-        self.true_hz = []
+        self.true_hz, self.true_mw = [], []
         self.readdress = lambda batches: batches
         """Turns the telemetry of the plant's areas into that of the areas that the daemons know."""
 
@@ -334,6 +334,7 @@ class World:
         if self.now_s:
             self.simulation.advance()
         self.true_hz.append((self.now_s, self.simulation.plant.frequency_hz().copy()))
+        self.true_mw.append((self.now_s, self.simulation.plant.machines.output_mw.copy()))
         batches = {}
         for area, sample in self.simulation.telemetry.items():
             batch = batches[area] = {"ts": sample.ts + self.clock_error_s}
