@@ -28,6 +28,8 @@ class Loop:
         self.stations = {group[0]: Station(self.simulation, group) for group in groups}
         self.delays = lambda letter: [0]
         """The cycles after which each copy of a note arrives."""
+        self.stuck = ()
+        """The units that take no notice of their setpoints."""
         self.history, self._in_transit, self._retained = [], [], {}
 
     @property
@@ -46,7 +48,10 @@ class Loop:
         while not self.history or self.plant.elapsed_s < seconds:
             if self.history:
                 self.simulation.advance()
+            stuck = [self.plant.unit_index[name] for name in self.stuck]
+            targets_mw = self.plant.machines.target_mw[stuck]
             self.history.append({d.area: d for s in self.stations.values() for d in s.cycle()})
+            self.plant.machines.target_mw[stuck] = targets_mw
             self._deliver(len(self.history))
         return self.now
 
