@@ -67,6 +67,32 @@ def test_two_meters_that_drift_apart_with_no_way_to_choose_hold_the_area(bench):
     assert alarms(decision) == {("telemetry_disagrees", "f1"), ("telemetry_disagrees", "f2")}
 
 
+@pytest.mark.parametrize("silence", [None, BAD])
+@pytest.mark.parametrize("cycles", [17, 40], ids=["in the dispute", "in the deadlock"])
+def test_a_meter_does_not_win_a_dispute_by_being_left_alone(bench, silence, cycles):
+    drift_hz = itertools.count(0, 0.002)
+    jitter = noisy(5e-4)
+    bench.step(cycles, f1=noisy(5e-4, 1), f2=lambda hz: jitter(hz) + next(drift_hz))
+    bench.step(1)
+    before_mw = total_mw(bench.step(1))
+    decision = bench.step(20, f1=silence)
+    assert (decision.status, total_mw(decision)) == (Status.HOLDING, pytest.approx(before_mw, abs=1))
+    assert ("telemetry_disagrees", "f2") in alarms(decision)
+    bench.order("release", point="frequency/f2")
+    assert bench.step(10).status is Status.CONTROLLING
+
+
+def test_a_meter_that_stands_still_and_then_falls_silent_loses_the_dispute(bench):
+    bench.step(10, f1=lambda _: 60.0, f2=noisy(5e-4))
+    jitter = noisy(5e-4)
+    bench.step(1, f2=lambda hz: jitter(hz) - 0.05)
+    decision = bench.step(6, f1=BAD)
+    assert (decision.status, alarms(decision)) == (
+        Status.CONTROLLING,
+        {("telemetry_quality", "f1")},
+    )
+
+
 @pytest.mark.parametrize(("name", "spike"), [("f1", 59.5), ("t", 100.0), ("t", 790.0)])
 def test_a_spike_moves_nothing(bench, name, spike):
     bench.step(10, f2=None)

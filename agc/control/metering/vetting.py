@@ -191,12 +191,7 @@ class Metering:
         for signal in self._signals:
             given = next((meter for meter in signal.meters if meter in self._substitutes), None)
             values = {meter: good[meter].value for meter in signal.meters if meter in good}
-            faults = [
-                scan.unusable[meter].code for meter in signal.meters if meter in scan.unusable
-            ]
-            outvoted, undecided = signal.ballot.count(
-                values, scan.elapsed_s, awaiting="telemetry_missing" in faults
-            )
+            outvoted, undecided = signal.ballot.count(values, scan.elapsed_s)
             for meter in outvoted:
                 set_aside(meter, "telemetry_disagrees", "disagrees with the other meters")
             first, backers = signal.meters[0], [meter for meter in signal.meters if meter in good]
