@@ -346,7 +346,7 @@ class Controller:
         )
         roster.alarms += self._offsets.alarms(~self._follow.failed)
         self.plans.excuse(roster)
-        self.base_points.charges.update(roster, step_s)
+        self.base_points.charges.update(roster, min(scan.elapsed_s, self._system.cycle_s))
         return roster
 
     def _room(self, roster: Roster, balance: Balance) -> Room | None:
