@@ -75,6 +75,8 @@ class Leadership:
         """Until when a shadow waits for the controller whose state it has found."""
         self._own_last_cycles: dict[str, int] = {}
         """From the state directory, if this daemon was a real controller when it last ran."""
+        self._yielding_until_s: dict[str, float] = defaultdict(lambda: -math.inf)
+        """Until when a standby leaves an area that is new to it for its leader to take."""
         self._listening_until_s = self._announced_s = -math.inf
         self._echo_s: float | None = None
 
@@ -89,7 +91,18 @@ class Leadership:
             # Of several that stand by, only one may take over.
             rivals += [each for each in self._peers[area].in_role(Role.STANDBY) if not each.elected]
         outranked = any(each.rank > rank for each in rivals)
-        return not (outranked or self._clock() < self._listening_until_s)
+        waiting = self._clock() < max(self._listening_until_s, self._yielding_until_s[area])
+        return not (outranked or waiting)
+
+    def change_areas(self, areas: Collection[str]) -> None:
+        """A reload is about to leave these. The leader of the old ones leads the new ones too."""
+        before = self._recorder.centre.controllers
+        if self._patient and not any(map(self.leads, before)):
+            for area in set(areas) - set(before):
+                self._yielding_until_s[area] = self._clock() + SILENCE_S
+        for area in set(before) - set(areas):
+            self._roles.pop(area, None)
+            self._terms.pop(area, None)
 
     def speaks_for(self, area: str) -> bool:
         """Whether it leads, and is no shadow run beside a real controller."""

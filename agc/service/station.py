@@ -74,6 +74,7 @@ class Station:
 
     def replace(self, setup: Setup) -> None:
         """Snapshots and readings carry over, and under an unchanged file the regulators too."""
+        self.leadership.change_areas(setup.areas)
         for name, area in setup.areas.items():
             if name in self.areas:
                 area.take_over(self.areas[name])

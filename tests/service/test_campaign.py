@@ -97,7 +97,9 @@ def check_setpoints(world, campaign, elected):
             if after.at_s - before.at_s <= 60:
                 assert step_mw <= ramp_mw + 1e-9, place
             cycle = after.by, after.levels[0], after.body["cycle"], after.body["ts"]
-            if statuses[cycle] == "holding":
+            # A successor's first setpoint repeats its predecessor's last, which may have been lost.
+            succeeds = source(before) != source(after)
+            if statuses[cycle] == "holding" and not succeeds:
                 assert step_mw == 0, place
                 held += 1
     assert held > 0
@@ -105,6 +107,10 @@ def check_setpoints(world, campaign, elected):
     if elected:
         assert all(len(each) == 1 for each in senders.values())
         assert len({epoch for epoch, _ in senders}) > 3
+
+
+def source(setpoint):
+    return setpoint.by, setpoint.body["epoch"], setpoint.levels[0]
 
 
 def check_that_no_unit_runs_away(world):

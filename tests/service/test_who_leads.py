@@ -172,6 +172,23 @@ def test_an_order_to_monitor_stops_every_daemons_setpoints(world, elected, then)
     assert len(world.results()) == 2
 
 
+@pytest.mark.parametrize("elected", [True, False])
+@pytest.mark.parametrize("order", [1, -1], ids=["the leader first", "the standby first"])
+def test_an_area_that_a_reload_renames_has_one_sender(world_of, elected, order):
+    world = world_of(THREE_AREAS, None)
+    leader, standby = pair(world, elected)
+    last = world.system.areas[-1].name
+    world.path.write_text(THREE_AREAS.replace(f'"{last}"', '"renamed"'))
+    world.readdress = lambda batches: batches | {"renamed": batches[last]}
+    for node in [leader, standby][::order]:
+        node.daemon.reloader.ask()
+        world.run(2)
+    world.run(20)
+    sent = [each for each in world.seen if each.levels[:2] == ["renamed", "setpoint"]]
+    assert sent[-1].by is leader
+    assert elected or {each.by for each in sent} == {leader}
+
+
 def test_a_state_with_no_leader_keeps_the_epoch(world):
     first, second = pair(world)
     first.stop()

@@ -10,7 +10,7 @@ import json
 from base64 import b64decode
 from concurrent.futures import Future
 from functools import cache, partial
-from itertools import pairwise
+from itertools import count, pairwise
 from types import SimpleNamespace
 
 from paho.mqtt.client import topic_matches_sub
@@ -241,6 +241,10 @@ class World:
         clocks = SimpleNamespace(monotonic=lambda: self.now_s, time=lambda: self.ts)
         for module in (daemon, election, leadership, orders):
             monkeypatch.setattr(module, "time", clocks)
+        # Names break ties of rank, so random ones would make a seeded run differ from the next.
+        numbers = count()
+        names = SimpleNamespace(token_hex=lambda _: f"{next(numbers):012}")
+        monkeypatch.setattr(leadership, "secrets", names)
         for module in (archive, reload):
             monkeypatch.setattr(module, "Worker", partial(Inline, self))
         for name, stand_in in {
