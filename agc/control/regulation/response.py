@@ -26,6 +26,7 @@ class UnitResponse:
         """Row k is x as it was k cycles ago, to set beside readings of that age."""
         self._surplus_mw = np.zeros(len(units))
         self._hydro = np.array([unit.kind is Kind.HYDRO for unit in units], dtype=float)
+        self._has_seen_frequency = False
         self.dropped_mw = 0.0
         """The surplus of the units that ceased to be tracked in this cycle, and what has just been
         put down to the meters of the others."""
@@ -52,6 +53,9 @@ class UnitResponse:
         history[0] = now_mw
         if not tracked.all():
             history[:, ~tracked] = roster.outputs_mw[~tracked]
+        if frequency_error_hz is not None and not self._has_seen_frequency:
+            self._has_seen_frequency = True
+            history[:] = _first_estimate_mw(roster, frequency_error_hz)
         seen = tracked & roster.measured
         self._surplus_mw[seen] = (roster.outputs_mw - self._aged_mw(roster.ages_s))[seen]
         self._learner.learn(roster, seen & ~roster.in_doubt, elapsed_s, frequency_error_hz)
@@ -78,3 +82,13 @@ class UnitResponse:
         older_mw = self._history_mw[rows + 1, self._columns]
         aged_mw: Floats = newer_mw + (cycles - rows) * (older_mw - newer_mw)
         return aged_mw
+
+
+def _first_estimate_mw(roster: Roster, frequency_error_hz: float) -> Floats:
+    """x, for a regulator that starts from another's setpoints.
+
+    A unit that is off its setpoint against the frequency error is held there by its governor, and
+    is not on its way back. Any other is taken to be still on its way to the setpoint.
+    """
+    governed = (roster.outputs_mw - roster.now_mw) * frequency_error_hz < 0
+    return np.where(roster.following & governed, roster.now_mw, roster.outputs_mw)
