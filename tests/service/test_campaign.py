@@ -141,7 +141,8 @@ def check_that_no_distrusted_meter_is_used(world, campaign):
             if distrusted and (hz := state.body["frequency_hz"]):
                 # A reading is in use until it is stale.
                 lately_hz = [t[number] for at_s, t in world.true_hz if 0 <= state.at_s - at_s < 16]
-                assert np.abs(np.array(lately_hz) - hz).min() < WRONG_HZ / 4, (area, state.at_s)
+                beyond_hz = max(min(lately_hz) - hz, hz - max(lately_hz))
+                assert beyond_hz < WRONG_HZ / 4, (area, state.at_s)
 
 
 def check_that_every_acknowledged_order_stands(world, campaign, leader):

@@ -2,12 +2,11 @@
 
 import pytest
 
+from agc.formats.load import EXAMPLES, load_system
 from agc.store import image
-from tests.support.loop import event
+from tests.support.loop import Loop, event
 from tests.support.systems import ONE_AREA
 
-RETUNED = f"stale_s = 11\n{ONE_AREA}"
-"""Another file for the same plant, so that nothing but the snapshot can carry over."""
 THIRD_UNIT = """
 [[unit]]
 name = "third"
@@ -31,7 +30,8 @@ class Site:
     def interrupt(self):
         world, how = self._world, self._how
         if "changed" in how.split():
-            world.path.write_text(RETUNED)
+            # Another file for the same plant, so that nothing but the snapshot can carry over.
+            world.path.write_text(f"stale_s = 11\n{world.path.read_text()}")
         if "reload" in how:
             self.node.daemon.reloader.ask()
         else:
@@ -124,6 +124,21 @@ def test_a_unit_that_does_not_follow_keeps_its_frozen_setpoint(world_of, site_in
     world.run(30)
     assert ("unit_not_following", "fast", False) in standing(world)
     assert world.setpoints("fast")[-1].body["mw"] == frozen_mw
+
+
+def test_a_new_regulator_goes_on_with_a_recovery_as_the_old_one_would(world_of, site_in):
+    """Frequency is 0.3 Hz low, and the neighbours' governors are giving all that they can."""
+    text = (EXAMPLES / "three-area.toml").read_text()
+    trip = event(20, "unit_trip", 'unit = "{}"')
+    world = world_of(text, trip.format(load_system(EXAMPLES / "three-area.toml").units[1].name))
+    healthy = Loop(world.system, world.simulation.scenario)
+    site = site_in(world)
+    world.run(58)
+    site.interrupt()
+    world.run(60)
+    for at_s, true_mw in world.true_mw:
+        healthy.until(at_s)
+        assert true_mw == pytest.approx(healthy.plant.machines.output_mw, abs=10)
 
 
 def test_a_learnt_offset_keeps_the_true_plant_still(world_of, site_in):

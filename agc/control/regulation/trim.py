@@ -81,7 +81,7 @@ class Trim:
         fastest_s = max(_FASTEST_S + _FASTEST_LAGS * response.lag_s, share * _FASTEST_OWN_S)
         time_s = max(share * bias_mw_per_hz / response.damping_mw_per_hz * _LOOP_S, fastest_s)
         if self._range_hz is None:
-            self._slow_mw = owed_mw * fastest_s / time_s
+            self._slow_mw = (owed_mw + response.surplus_mw) * fastest_s / time_s
         smoothing = _closing(elapsed_s, _SMOOTHING_S)
         self._hydro_mw += smoothing * (_HYDRO_KEEPS * share * response.hydro_mw - self._hydro_mw)
         self._surplus_mw += smoothing * (response.surplus_mw - self._surplus_mw)
