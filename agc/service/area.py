@@ -33,9 +33,13 @@ class AreaService:
         self._logged: Decision | None = None
 
     def confirm(self, state: Message) -> None:
-        """A state follows its setpoints, so its echo shows that the broker has them."""
-        if state.payload == self._sent_state:
-            self._confirmed = self._echo_works = True
+        """A state follows its setpoints, so its echo shows that the broker has them.
+
+        A broker that forbids reading states gives no echo. Any live state shows that this one
+        allows it, so a standby that takes over expects the echo from its first cycle.
+        """
+        self._confirmed |= state.payload == self._sent_state
+        self._echo_works |= not state.retain
 
     def latch(self, now: Instant, *, connected: bool) -> Scan:
         self.scan = self.points.freeze(now, connected=connected, confirmed=self._confirmed)

@@ -53,10 +53,11 @@ class UnitResponse:
         history[0] = now_mw
         if not tracked.all():
             history[:, ~tracked] = roster.outputs_mw[~tracked]
+        seen = tracked & roster.measured
         if frequency_error_hz is not None and not self._has_seen_frequency:
             self._has_seen_frequency = True
             history[:] = _first_estimate_mw(roster, frequency_error_hz)
-        seen = tracked & roster.measured
+            self._surplus_mw = roster.outputs_mw - history[0]
         self._surplus_mw[seen] = (roster.outputs_mw - self._aged_mw(roster.ages_s))[seen]
         self._learner.learn(roster, seen & ~roster.in_doubt, elapsed_s, frequency_error_hz)
 
