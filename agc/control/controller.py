@@ -182,6 +182,7 @@ class Controller:
             totals=self.accounts.snapshot(),
             charges_pct=charges.snapshot(),
             setpoints_mw=ByUnit(self.unit_names, self._tracker.last_mw()).as_dict,
+            trim_mw=self._regulator.trim_mw,
             hold=self.keeper.snapshot(),
             latches=Latches(
                 self._regions.region,
@@ -221,7 +222,7 @@ class Controller:
         self._tracker.inherit(
             np.where(np.isnan(setpoints_mw), self._follow.frozen_mw, setpoints_mw)
         )
-        self._regulator.take_over()
+        self._regulator.take_over(snapshot.trim_mw if snapshot.setpoints_mw else None)
         if snapshot.setpoints_mw:
             self._handover.begin()
         return self._restore_orders(snapshot)

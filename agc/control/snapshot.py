@@ -81,6 +81,8 @@ class AreaSnapshot:
     totals: Totals = field(default_factory=Totals)
     charges_pct: dict[str, float] = field(default_factory=dict)
     setpoints_mw: dict[str, float] = field(default_factory=dict)
+    trim_mw: float | None = None
+    """The predictive regulator's integral term. It means nothing without the setpoints."""
 
     # Verdicts and latches, with the evidence that is building toward the next ones.
     hold: HoldSnapshot = field(default_factory=HoldSnapshot)

@@ -274,7 +274,7 @@ class Election:
         if record.version > known or (is_the_leaders and record.epoch < known[0]):
             ours, memory = self._recorder.record(area).memory, record.memory
             if abs(ours.cycle - memory.cycle) <= 1:
-                memory = replace(memory, setpoints_mw=ours.setpoints_mw)
+                memory = replace(memory, setpoints_mw=ours.setpoints_mw, trim_mw=ours.trim_mw)
             self._hooks.take_up(area, msgspec.structs.replace(record, memory=memory))
 
     async def _stand(self, areas: Sequence[str]) -> None:

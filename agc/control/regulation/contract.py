@@ -53,6 +53,10 @@ class Regulator(Protocol):
     def dead_band_mw(self) -> float:
         """Errors smaller than this are only trimmed."""
 
+    @property
+    def trim_mw(self) -> float | None:
+        """What a successor needs beside the setpoints, if it is not to move them at once."""
+
     def observe(self, evidence: Evidence) -> None:
         """In every cycle, whatever the status."""
 
@@ -64,7 +68,7 @@ class Regulator(Protocol):
     def forget(self) -> None:
         """After a long hold, or a cycle whose setpoints were not sent."""
 
-    def take_over(self) -> None:
+    def take_over(self, trim_mw: float | None) -> None:
         """The last setpoints are another's, who has acted on all that was known until now."""
 
     def rebase(self) -> None:

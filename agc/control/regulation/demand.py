@@ -51,13 +51,13 @@ class DemandObserver:
     @property
     def returning_from(self) -> float:
         """Up to 1 while its own frequency comes back from a high, and down to -1 from a low."""
-        return self._trim.returning_from
+        return self.trim.returning_from
 
     def rebase(self) -> None:
         self._rebasing = True
 
     def forget(self) -> None:
-        self._trim = Trim(self._capacity_mw / self._system.nominal_hz, enclosed=self._enclosed)
+        self.trim = Trim(self._capacity_mw / self._system.nominal_hz, enclosed=self._enclosed)
         self._surplus: Level | None = None
         self.level: Level | None = None
 
@@ -65,7 +65,7 @@ class DemandObserver:
         elapsed_s, roster, balance, scheduled_change_mw = evidence
         last_hz, self._last_hz = self._last_hz, balance and balance.frequency_hz
         if self.level and self._surplus:
-            released_mw = self._trim.release(self._units.dropped_mw)
+            released_mw = self.trim.release(self._units.dropped_mw)
             self._surplus.shift(-self._units.dropped_mw)
             self.level.shift(scheduled_change_mw + roster.appeared_mw + released_mw)
         self._coast_s -= elapsed_s
@@ -95,9 +95,9 @@ class DemandObserver:
             inertial_mw = 2 * float(online @ self._stored_mw_s) / nominal_hz * hz_per_s
         hydro_mw = sorted([0.0, units.hydro_surplus_mw, self._surplus.mw])[1]
         response = Response(self._surplus.mw, hydro_mw, inertial_mw, damping_mw_per_hz, self.lag_s)
-        self._trim.update(balance, response, elapsed_s)
+        self.trim.update(balance, response, elapsed_s)
         demand_mw = modelled_mw + self._surplus.mw - balance.interchange_error_mw - inertial_mw
-        demand_mw -= damping_mw_per_hz * balance.frequency_error_hz + self._trim.mw
+        demand_mw -= damping_mw_per_hz * balance.frequency_error_hz + self.trim.mw
 
         if self.level is None:
             self.level = Level(demand_mw, cycle_s, first_walk_mw2_per_s, drifts=True)

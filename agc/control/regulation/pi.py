@@ -26,6 +26,7 @@ class PiRegulator:
     """
 
     lags_s = None
+    trim_mw = None
 
     def __init__(self, area: Area) -> None:
         self._tuning, self.dead_band_mw = area.tuning, area.regions.dead_band_mw
@@ -37,7 +38,7 @@ class PiRegulator:
     def forget(self) -> None:
         self._filtered_mw = self._unsent_mw = self._known_mw = 0.0
 
-    def take_over(self) -> None:
+    def take_over(self, trim_mw: float | None) -> None:
         self.forget()
         self.rebase()
 

@@ -63,6 +63,10 @@ class PredictiveRegulator:
         level, seconds = self._observer.level, _BAND_S + self._observer.lag_s
         return self._calm * math.sqrt(level.walk_mw2_per_s * seconds) if level else 0.0
 
+    @property
+    def trim_mw(self) -> float | None:
+        return self._observer.trim.known_mw
+
     def observe(self, evidence: Evidence) -> None:
         elapsed_s, roster, balance, scheduled_change_mw = evidence
         self._response.advance(roster, elapsed_s, balance and balance.frequency_error_hz)
@@ -107,8 +111,9 @@ class PredictiveRegulator:
         self._observer.forget()
         self._owed_mw[:] = 0.0
 
-    def take_over(self) -> None:
+    def take_over(self, trim_mw: float | None) -> None:
         """It works from the setpoints themselves, whoever sent them."""
+        self._observer.trim.inherit(trim_mw)
 
     def rebase(self) -> None:
         self._observer.rebase()

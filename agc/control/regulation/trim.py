@@ -58,12 +58,22 @@ class Trim:
         self._excursion = Excursion()
         self._ace_mw = self._evident_mw = self._imbalance_mw = self._lingered_s = 0.0
         self._range_hz: tuple[float, float] | None = None
+        self._inherited_mw: float | None = None
         self.returning_from = 0.0
         """As the excursion's, times the share of the frequency that is the area's own doing."""
 
     @property
     def mw(self) -> float:
         return self._slow_mw + self._hydro_mw
+
+    @property
+    def known_mw(self) -> float | None:
+        """None until it has been worked out or inherited."""
+        return self._inherited_mw if self._range_hz is None else self.mw
+
+    def inherit(self, mw: float | None) -> None:
+        """The value to start from. A trim that has started already takes no notice."""
+        self._inherited_mw = mw
 
     def release(self, surplus_mw: float) -> float:
         """That part of G is no longer counted. Returns how much of it the trim had taken up."""
@@ -80,10 +90,15 @@ class Trim:
         owed_mw = bias_mw_per_hz * error_hz - damping_mw
         fastest_s = max(_FASTEST_S + _FASTEST_LAGS * response.lag_s, share * _FASTEST_OWN_S)
         time_s = max(share * bias_mw_per_hz / response.damping_mw_per_hz * _LOOP_S, fastest_s)
+        kept_mw = _HYDRO_KEEPS * share * response.hydro_mw
         if self._range_hz is None:
             self._slow_mw = (owed_mw + response.surplus_mw) * fastest_s / time_s
+            if self._inherited_mw is not None:
+                self._slow_mw = self._inherited_mw - kept_mw
+                self._hydro_mw = kept_mw
+                self._surplus_mw = response.surplus_mw
         smoothing = _closing(elapsed_s, _SMOOTHING_S)
-        self._hydro_mw += smoothing * (_HYDRO_KEEPS * share * response.hydro_mw - self._hydro_mw)
+        self._hydro_mw += smoothing * (kept_mw - self._hydro_mw)
         self._surplus_mw += smoothing * (response.surplus_mw - self._surplus_mw)
 
         # Anti-windup: a disturbance of the area's own frequency is for the power balance to mend.

@@ -17,7 +17,7 @@ import numpy as np
 from agc.control.scan import Alarm
 from agc.control.unit_records import MOST_ROUTINE_RECORDS, Columns, from_records, to_records
 from agc.model.arrays import Flags, Floats
-from agc.model.regulation import TIGHTEST_DROOP
+from agc.model.regulation import TIGHTEST_DROOP, WIDEST_DEAD_BAND_HZ
 from agc.model.system import Unit
 
 TOLERANCE = 0.015
@@ -124,9 +124,10 @@ class MeterOffsets:
         due = (self._steady_s >= _STEADY_S) & (np.abs(surprise_mw) > least_mw)
         if due.any():
             governor_mw = -self._governors_mw_per_hz * self._mean_error_hz
-            explained_mw = np.maximum(governor_mw * np.sign(surprise_mw), 0.0)
-            explained_mw += np.abs(self._lead_mw)
-            due &= np.abs(surprise_mw) > least_mw + explained_mw
+            governor_mw *= governor_mw * surprise_mw > 0
+            due &= np.abs(surprise_mw) > least_mw + np.abs(governor_mw) + np.abs(self._lead_mw)
+            # While governors act, only what they cannot be giving is put down to the meter.
+            seen_mw -= governor_mw * (abs(self._mean_error_hz) > WIDEST_DEAD_BAND_HZ)
             due &= np.abs(seen_mw) <= self._largest_mw
             self._mw[due] = np.where(np.abs(seen_mw) > self._tolerances_mw, seen_mw, 0.0)[due]
 
