@@ -154,7 +154,7 @@ class Controller:
         else:
             roster.alarms += self._mover.zone_alarms(roster.now_mw, roster.commanded)
             # Through a short hold the regulator keeps its state, or each would repeat its kick.
-            if self.keeper.unable_s > LONG_HOLD_S or not roster.commanded.any():
+            if self.keeper.unable_s > LONG_HOLD_S or np.isnan(tracker.last_mw()).all():
                 self._regulator.forget()
         decision = self._decision(scan, roster, network, figures)
         if status is Status.CONTROLLING:

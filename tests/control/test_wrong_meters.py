@@ -6,6 +6,7 @@ import pytest
 from agc.control.commands import SetStatus
 from agc.control.scan import Reading
 from agc.control.status import Event
+from agc.formats.load import EXAMPLES
 from tests.support.loop import Loop, alarms, event
 from tests.support.rig import Bench, true
 from tests.support.systems import ONE_AREA
@@ -92,6 +93,17 @@ def test_a_wrong_meter_is_learnt_and_its_unit_goes_on_regulating(
     loop.until(3600)
     assert loop.plant.machines.output_mw == pytest.approx(AT_700_MW, abs=6)
     assert ("unit_not_following", unit) not in ever_raised(loop)
+
+
+def test_a_governors_response_is_not_learnt_with_an_offset(system_from, scenario_from):
+    """After the trip, frequency stays 0.2 Hz low or more for ten minutes."""
+    system = system_from((EXAMPLES / "three-area.toml").read_text())
+    events = event(20, "unit_trip", 'unit = "ridge"')
+    events += meter_fault(100, "harbour", "offset", 46, 'area = "south"')
+    loop = Loop(system, scenario_from(events, system))
+    loop.until(500)
+    learnt_mw = [cycle["south"].meter_offsets_mw.get("harbour", 0) for cycle in loop.history]
+    assert 0 < max(learnt_mw) < 46 + 2
 
 
 def test_the_offset_of_a_meter_that_is_mended_is_forgotten(loop_with):

@@ -6,9 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
 from agc.control.scan import Measures
 from agc.formats.load import EXAMPLES
+from agc.model.system import Kind
 from tests.support.campaign import WRONG_HZ, Campaign, with_two_frequency_meters
 from tests.support.loop import Loop
 from tests.support.processes import call
@@ -114,14 +116,19 @@ def source(setpoint):
 
 
 def check_that_no_unit_runs_away(world):
-    """Each ends near where the same plant does, with right meters and a daemon that never fails."""
-    healthy = Loop(world.system, world.simulation.scenario)
-    apart_mw = []
-    for at_s, true_mw in world.true_mw[-60:]:
+    """Minute by minute, each stays near the range that it covers on the same plant with right
+    meters and a daemon that never fails. It may be late, since it does not ramp in a hold.
+    """
+    healthy, healthy_mw = Loop(world.system, world.simulation.scenario), []
+    for at_s, _ in world.true_mw:
         healthy.until(at_s)
-        apart_mw.append(true_mw - healthy.plant.machines.output_mw)
-    ratings_mw = np.array([unit.rating_mw for unit in world.system.units])
-    assert np.abs(np.mean(apart_mw, axis=0) / ratings_mw).max() < 0.15
+        healthy_mw.append(healthy.plant.machines.output_mw.copy())
+    true_mw = sliding_window_view([mw for _, mw in world.true_mw], 30, axis=0).mean(axis=2)
+    beyond_mw = np.maximum(true_mw - np.max(healthy_mw, 0), np.min(healthy_mw, 0) - true_mw)
+    for unit, mw in zip(world.system.units, beyond_mw.max(axis=0), strict=True):
+        # A battery rightly makes up for whatever the large units of its area get wrong.
+        share = 0.5 if unit.kind is Kind.BATTERY else 0.1
+        assert mw < share * unit.rating_mw, unit.name
 
 
 def check_that_no_distrusted_meter_is_used(world, campaign):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from agc.formats.load import EXAMPLES, load_system
+from agc.formats.load import EXAMPLES
 from agc.store import image
 from tests.support.loop import Loop, event
 from tests.support.systems import ONE_AREA
@@ -126,11 +126,13 @@ def test_a_unit_that_does_not_follow_keeps_its_frozen_setpoint(world_of, site_in
     assert world.setpoints("fast")[-1].body["mw"] == frozen_mw
 
 
+@pytest.mark.parametrize(
+    "site_in", ["changed reload", "changed restart", "upgrade", "takeover"], indirect=True
+)
 def test_a_new_regulator_goes_on_with_a_recovery_as_the_old_one_would(world_of, site_in):
-    """Frequency is 0.3 Hz low, and the neighbours' governors are giving all that they can."""
-    text = (EXAMPLES / "three-area.toml").read_text()
-    trip = event(20, "unit_trip", 'unit = "{}"')
-    world = world_of(text, trip.format(load_system(EXAMPLES / "three-area.toml").units[1].name))
+    """Frequency is 0.3 Hz low, so every unit's governor holds it well above its setpoint."""
+    trip = event(20, "unit_trip", 'unit = "ridge"')
+    world = world_of((EXAMPLES / "three-area.toml").read_text(), trip)
     healthy = Loop(world.system, world.simulation.scenario)
     site = site_in(world)
     world.run(58)
@@ -138,7 +140,7 @@ def test_a_new_regulator_goes_on_with_a_recovery_as_the_old_one_would(world_of, 
     world.run(60)
     for at_s, true_mw in world.true_mw:
         healthy.until(at_s)
-        assert true_mw == pytest.approx(healthy.plant.machines.output_mw, abs=10)
+        assert true_mw == pytest.approx(healthy.plant.machines.output_mw, abs=5)
 
 
 def test_a_learnt_offset_keeps_the_true_plant_still(world_of, site_in):

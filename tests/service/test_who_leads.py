@@ -6,6 +6,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from agc.formats.load import EXAMPLES
+from tests.support.loop import event
 from tests.support.processes import call
 from tests.support.systems import FOUR_AREAS, ONE_AREA, large_plan
 
@@ -187,6 +188,18 @@ def test_an_area_that_a_reload_renames_has_one_sender(world_of, elected, order):
     sent = [each for each in world.seen if each.levels[:2] == ["renamed", "setpoint"]]
     assert sent[-1].by is leader
     assert elected or {each.by for each in sent} == {leader}
+
+
+def test_a_successor_with_a_frozen_broker_does_not_ramp_on(world_of):
+    world = world_of(scenario=event(4, "load_step", "mw = 80"))
+    leader, standby = pair(world)
+    standby.broker = "frozen"
+    leader.stop()
+    world.run(2.5)
+    standby.broker = "up"
+    world.run(10)
+    assert world.setpoints("fast")[-1].by is standby
+    assert world.largest_step() <= 1 + 1e-9
 
 
 def test_a_state_with_no_leader_keeps_the_epoch(world):

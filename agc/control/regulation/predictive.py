@@ -112,8 +112,11 @@ class PredictiveRegulator:
         self._owed_mw[:] = 0.0
 
     def take_over(self, trim_mw: float | None) -> None:
-        """It works from the setpoints themselves, whoever sent them."""
-        self._observer.trim.inherit(trim_mw)
+        """One that has been following the setpoints goes on from them, whoever sent them."""
+        if not self._response.is_tracking:
+            self.forget()
+            self._response.inherit()
+            self._observer.trim.inherit(trim_mw)
 
     def rebase(self) -> None:
         self._observer.rebase()

@@ -26,7 +26,9 @@ class UnitResponse:
         """Row k is x as it was k cycles ago, to set beside readings of that age."""
         self._surplus_mw = np.zeros(len(units))
         self._hydro = np.array([unit.kind is Kind.HYDRO for unit in units], dtype=float)
-        self._has_seen_frequency = False
+        self._inheriting = False
+        self.is_tracking = False
+        """Whether any unit had a setpoint to follow in the last cycle."""
         self.dropped_mw = 0.0
         """The surplus of the units that ceased to be tracked in this cycle, and what has just been
         put down to the meters of the others."""
@@ -44,6 +46,10 @@ class UnitResponse:
     def hydro_surplus_mw(self) -> float:
         return float(self._surplus_mw @ self._hydro)
 
+    def inherit(self) -> None:
+        """The units have been following setpoints that this model has not seen."""
+        self._inheriting = True
+
     def advance(self, roster: Roster, elapsed_s: float, frequency_error_hz: float | None) -> None:
         tracked, history = roster.commanded & roster.following, self._history_mw
         self.dropped_mw = float(self._surplus_mw @ ~tracked + roster.recalibrated_mw @ tracked)
@@ -54,10 +60,11 @@ class UnitResponse:
         if not tracked.all():
             history[:, ~tracked] = roster.outputs_mw[~tracked]
         seen = tracked & roster.measured
-        if frequency_error_hz is not None and not self._has_seen_frequency:
-            self._has_seen_frequency = True
+        if self._inheriting and frequency_error_hz is not None:
+            self._inheriting = False
             history[:] = _first_estimate_mw(roster, frequency_error_hz)
             self._surplus_mw = roster.outputs_mw - history[0]
+        self.is_tracking = bool(tracked.any())
         self._surplus_mw[seen] = (roster.outputs_mw - self._aged_mw(roster.ages_s))[seen]
         self._learner.learn(roster, seen & ~roster.in_doubt, elapsed_s, frequency_error_hz)
 

@@ -72,7 +72,7 @@ class Trim:
         return self._inherited_mw if self._range_hz is None else self.mw
 
     def inherit(self, mw: float | None) -> None:
-        """The value to start from. A trim that has started already takes no notice."""
+        """The value to start from."""
         self._inherited_mw = mw
 
     def release(self, surplus_mw: float) -> float:
