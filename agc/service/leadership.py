@@ -88,8 +88,11 @@ class Leadership:
         rank = self._presence(area, Role.LEADER).rank
         rivals = self._peers[area].in_role(Role.LEADER)
         if self._roles.get(area, (None, 0.0))[0] is Role.STANDBY:
+            # It displaces no leader, who may have taken orders that it has not heard of.
+            if rivals:
+                return False
             # Of several that stand by, only one may take over.
-            rivals += [each for each in self._peers[area].in_role(Role.STANDBY) if not each.elected]
+            rivals = [each for each in self._peers[area].in_role(Role.STANDBY) if not each.elected]
         outranked = any(each.rank > rank for each in rivals)
         waiting = self._clock() < max(self._listening_until_s, self._yielding_until_s[area])
         return not (outranked or waiting)

@@ -10,7 +10,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from agc.control.scan import Measures
 from agc.formats.load import EXAMPLES
-from agc.model.system import Kind
 from tests.support.campaign import WRONG_HZ, Campaign, with_two_frequency_meters
 from tests.support.loop import Loop
 from tests.support.processes import call
@@ -65,7 +64,7 @@ def test_no_fault_moves_a_plant_wrongly_or_loses_an_order(
         each.by for each in world.states(campaign.area)[::-1] if each.by in campaign.folders
     )
     check_setpoints(world, campaign, elected)
-    check_that_no_unit_runs_away(world)
+    check_that_no_unit_runs_away(world, campaign)
     check_that_no_distrusted_meter_is_used(world, campaign)
     check_that_every_acknowledged_order_stands(world, campaign, leader)
     assert (leader.latest(campaign.area).status, last.at_s > world.now_s - 3) == (
@@ -87,7 +86,7 @@ def check_setpoints(world, campaign, elected):
         if s.levels[1] == "state"
     }
     senders, held = defaultdict(set), 0
-    for unit in world.system.units:
+    for number, unit in enumerate(world.system.units):
         ramp_mw = unit.ramp_mw_per_min / 60 * world.system.cycle_s
         for before, after in pairwise(world.setpoints(unit.name)):
             place = unit.name, after.at_s
@@ -96,8 +95,13 @@ def check_setpoints(world, campaign, elected):
             assert after.body["epoch"] >= before.body["epoch"], place
             assert after.by not in campaign.shadows
             senders[after.body["epoch"], after.levels[0]].add(after.by)
-            if after.at_s - before.at_s <= 60:
-                assert step_mw <= ramp_mw + 1e-9, place
+            if step_mw > ramp_mw + 1e-9:
+                # Only one that cannot know the last setpoint may start from the unit's output.
+                unheard = after.at_s - campaign.back_s.get(after.by, -np.inf) < 6
+                assert unheard and after.by is not before.by, place
+                true_mw = next(mws for at_s, mws in world.true_mw[::-1] if at_s <= after.at_s)
+                error_mw = 0.02 * unit.rating_mw + campaign.unit_errors_mw.get(unit, 0)
+                assert mw == pytest.approx(true_mw[number], abs=error_mw), place
             cycle = after.by, after.levels[0], after.body["cycle"], after.body["ts"]
             # A successor's first setpoint repeats its predecessor's last, which may have been lost.
             succeeds = source(before) != source(after)
@@ -115,7 +119,7 @@ def source(setpoint):
     return setpoint.by, setpoint.body["epoch"], setpoint.levels[0]
 
 
-def check_that_no_unit_runs_away(world):
+def check_that_no_unit_runs_away(world, campaign):
     """Minute by minute, each stays near the range that it covers on the same plant with right
     meters and a daemon that never fails. It may be late, since it does not ramp in a hold.
     """
@@ -126,9 +130,13 @@ def check_that_no_unit_runs_away(world):
     true_mw = sliding_window_view([mw for _, mw in world.true_mw], 30, axis=0).mean(axis=2)
     beyond_mw = np.maximum(true_mw - np.max(healthy_mw, 0), np.min(healthy_mw, 0) - true_mw)
     for unit, mw in zip(world.system.units, beyond_mw.max(axis=0), strict=True):
-        # A battery rightly makes up for whatever the large units of its area get wrong.
-        share = 0.5 if unit.kind is Kind.BATTERY else 0.1
-        assert mw < share * unit.rating_mw, unit.name
+        # Until another unit's meter error is learnt, the quickest units make up for it.
+        others_mw = sum(
+            error_mw
+            for other, error_mw in campaign.unit_errors_mw.items()
+            if other.area == unit.area and other is not unit
+        )
+        assert mw < 0.1 * unit.rating_mw + others_mw, unit.name
 
 
 def check_that_no_distrusted_meter_is_used(world, campaign):

@@ -7,6 +7,7 @@ import re
 
 from agc.control.scan import Measures, Point
 from simulator.scenario import MeterFailure, MeterFault
+from tests.support.world import STEP_S
 
 WRONG_HZ = 0.1
 SPARE_UNIT = """
@@ -37,6 +38,9 @@ class Campaign:
         self.drawn = set()
         self.wrong_meters = {}
         """The time from which each point has been wrong."""
+        self.unit_errors_mw = {}
+        self.back_s = {}
+        """When each daemon could last hear the broker again."""
         self.transactions, self.limits_mw, self.frequencies_hz = set(), {}, [None]
         """What must stand. An order that got no answer may or may not, so some have a choice."""
         world.readdress = self._readdress
@@ -60,12 +64,16 @@ class Campaign:
         world.run(seconds)
         world.garble = lambda payload: payload
         for node in world.nodes:
+            if node.paused or node.broker != "up":
+                self.back_s[node] = world.now_s
             node.paused, node.reaches_etcd, node.broker = False, True, "up"
         for node in [node for node in self.folders if not node.alive]:
             folder = self.folders.pop(node)
             self.folders[world.start(folder, self._elected)] = folder
         world.run(rng.choice([0.5, 3, 7]))
         rng.choice([self.order_transaction] * 2 + [self.order_frequency, self.order_limit])()
+        if not self._elected:  # Only etcd keeps an order that the standby has had no time to read.
+            world.run(STEP_S)
 
     def restart(self, nodes, _):
         for node in nodes:
@@ -119,6 +127,8 @@ class Campaign:
         )
         if (unit.area, point) not in self.wrong_meters:
             self.wrong_meters[unit.area, point] = self.world.now_s
+            if point.measures is Measures.UNIT:
+                self.unit_errors_mw[unit] = abs(error) * unit.rating_mw
             fault = MeterFault(
                 0, math.inf, unit.area, point, MeterFailure(failure), **{failure: size}
             )
