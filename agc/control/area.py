@@ -38,6 +38,7 @@ class ControlArea:
         """Of the last cycle, which may have been run by another daemon or an earlier one."""
         self.is_restored = False
         """Whether it has been restored since its last cycle."""
+        self._generation = 0
         self._before_jump: OrdersBeforeJump | None = None
         self._dropped_orders: tuple[str, ...] = ()
 
@@ -85,6 +86,7 @@ class ControlArea:
         return replace(
             self.controller.snapshot(),
             ts=self.ts,
+            generation=self._generation,
             fuel_prices=self.prices.snapshot(),
             substitutes=self.metering.substitutes(),
             before_jump=self._before_jump,
@@ -97,6 +99,7 @@ class ControlArea:
     def restore(self, snapshot: AreaSnapshot, unfit: list[str]) -> list[str]:
         """In place of all its state. Returns the orders that do not fit, with those of `unfit`."""
         self.ts = snapshot.ts
+        self._generation = snapshot.generation
         self.is_restored = True
         self._before_jump = snapshot.before_jump
         unfit = [

@@ -51,6 +51,9 @@ class AreaSnapshot:
     ts: float | None = None
     """Of the last cycle."""
     cycle: int = 0
+    generation: int = 0
+    """Rises when the snapshot passes to an area of another name. A name may be used again, and
+    what was stored under it in between is then of a lower generation."""
 
     # Orders.
     status: Status | None = None

@@ -267,12 +267,15 @@ class Election:
     def _follow(self, area: str, record: Record, *, led: bool) -> None:
         """Unless the broker has brought a later one. Its setpoints stay if they are as recent.
 
-        A leader outranks any epoch that a state directory has from an earlier life.
+        A leader outranks any epoch that a state directory has from an earlier life. A record that
+        was left behind when its area was renamed outranks nothing, whatever its epoch.
         """
         known = self._recorder.version(area)
         is_the_leaders = led and record.epoch >= self._epochs.get(area, 0)
         if record.version > known or (is_the_leaders and record.epoch < known[0]):
             ours, memory = self._recorder.record(area).memory, record.memory
+            if memory.generation < ours.generation and not is_the_leaders:
+                return
             if abs(ours.cycle - memory.cycle) <= 1:
                 memory = replace(memory, setpoints_mw=ours.setpoints_mw, trim_mw=ours.trim_mw)
             self._hooks.take_up(area, msgspec.structs.replace(record, memory=memory))

@@ -261,7 +261,8 @@ class Leadership:
     def hear_memory(self, area: str, message: Message) -> None:
         if not (message.retain or self.leads(area)):
             record = decode_record(message.payload)
-            if not self.election or record.version > self._recorder.version(area):
+            # At the same version, this has the setpoints that etcd's copy lacks.
+            if not self.election or record.version >= self._recorder.version(area):
                 self.take_up(area, record)
 
     def hear_state(self, area: str, message: Message) -> None:

@@ -26,7 +26,11 @@ def rearranged(records: dict[str, Record], system: System, areas: list[str]) -> 
         base = target.memory
         if new not in records or _ts(target) < _ts(source):
             base = _new_area(source.memory) if old in present else source.memory
-            base = replace(base, cycle=max(source.memory.cycle, target.memory.cycle))
+            base = replace(
+                base,
+                cycle=max(source.memory.cycle, target.memory.cycle),
+                generation=max(source.memory.generation, target.memory.generation) + 1,
+            )
         left, joined = move_units(units, source.memory, base)
         records[old] = Record(source.epoch, source.serial, left)
         records.pop(new, None)

@@ -76,7 +76,10 @@ def test_a_meter_does_not_win_a_dispute_by_being_left_alone(bench, silence, cycl
     bench.step(1)
     before_mw = total_mw(bench.step(1))
     decision = bench.step(20, f1=silence)
-    assert (decision.status, total_mw(decision)) == (Status.HOLDING, pytest.approx(before_mw, abs=1))
+    assert (decision.status, total_mw(decision)) == (
+        Status.HOLDING,
+        pytest.approx(before_mw, abs=1),
+    )
     assert ("telemetry_disagrees", "f2") in alarms(decision)
     bench.order("release", point="frequency/f2")
     assert bench.step(10).status is Status.CONTROLLING

@@ -152,5 +152,5 @@ def facts(world, snapshot):
     }
     orders = {(name, repr(getattr(snapshot, name))) for name in ORDERS}
     orders |= {("substitute", each.point, each.value) for each in snapshot.substitutes}
-    orders.add(("schedule", snapshot.schedule and snapshot.schedule.to_mw))
+    orders.add(("schedule", snapshot.schedule and snapshot.schedule.target_mw))
     return {state["status"], *alarms, *orders}

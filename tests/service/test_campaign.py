@@ -91,21 +91,24 @@ def check_setpoints(world, campaign, elected):
         for before, after in pairwise(world.setpoints(unit.name)):
             place = unit.name, after.at_s
             mw, step_mw = after.body["mw"], abs(after.body["mw"] - before.body["mw"])
-            assert unit.min_mw - 1e-9 <= mw <= unit.max_mw + 1e-9, place  # Which NaN fails.
             assert after.body["epoch"] >= before.body["epoch"], place
             assert after.by not in campaign.shadows
             senders[after.body["epoch"], after.levels[0]].add(after.by)
-            if step_mw > ramp_mw + 1e-9:
+            if not step_mw <= ramp_mw + 1e-9:  # Which NaN fails too.
                 # Only one that cannot know the last setpoint may start from the unit's output.
                 unheard = after.at_s - campaign.back_s.get(after.by, -np.inf) < 6
                 assert unheard and after.by is not before.by, place
                 true_mw = next(mws for at_s, mws in world.true_mw[::-1] if at_s <= after.at_s)
                 error_mw = 0.02 * unit.rating_mw + campaign.unit_errors_mw.get(unit, 0)
                 assert mw == pytest.approx(true_mw[number], abs=error_mw), place
+            else:
+                assert beyond_limits_mw(unit, mw) <= beyond_limits_mw(unit, before.body["mw"]), (
+                    place
+                )
             cycle = after.by, after.levels[0], after.body["cycle"], after.body["ts"]
-            # A successor's first setpoint repeats its predecessor's last, which may have been lost.
-            succeeds = source(before) != source(after)
-            if statuses[cycle] == "holding" and not succeeds:
+            # Otherwise it may repeat a setpoint that never reached the plant.
+            follows = (source(before), before.body["cycle"] + 1) == (source(after), cycle[2])
+            if statuses[cycle] == "holding" and follows:
                 assert step_mw == 0, place
                 held += 1
     assert held > 0
@@ -113,6 +116,10 @@ def check_setpoints(world, campaign, elected):
     if elected:
         assert all(len(each) == 1 for each in senders.values())
         assert len({epoch for epoch, _ in senders}) > 3
+
+
+def beyond_limits_mw(unit, mw):
+    return max(unit.min_mw - mw, mw - unit.max_mw, 1e-9)
 
 
 def source(setpoint):

@@ -236,3 +236,12 @@ def test_on_the_wall_clock_a_null_outlasts_a_reload_and_replays(world_of, tmp_pa
     node.stop()
     result = call("replay", world.path, "--state-dir", tmp_path / "state", "--json")
     assert json.loads(result.stdout)["identical"]
+
+
+@pytest.mark.parametrize(("quality", "status"), [("bad", "holding"), ("good", "controlling")])
+def test_an_implausible_value_is_a_bad_reading_only_if_its_quality_says_so(start, quality, status):
+    """Many meters send a marker such as -32768 with their bad quality."""
+    run = start()
+    run.send(TIE, {"mw": -32768, "quality": quality})
+    assert run.tick().status == status
+    assert run.daemon.intake.dropped == {"implausible": 1}

@@ -3,7 +3,8 @@
 import json
 import signal
 import subprocess
-from itertools import pairwise
+import time
+from itertools import pairwise, product
 
 import pytest
 
@@ -11,7 +12,7 @@ from tests.support.client import Client
 from tests.support.outside import program
 from tests.support.processes import TIMEOUT_S, eventually
 from tests.support.servers import Authority, etcd
-from tests.support.systems import ONE_AREA, batch
+from tests.support.systems import FOUR_AREAS, ONE_AREA, batch, large_plan
 
 QUICK = ONE_AREA.replace("cycle_s = 2", "cycle_s = 0.25\nstale_s = 600")
 
@@ -82,6 +83,27 @@ def test_leadership_passes_on_a_pause_a_stop_and_a_kill(agc, mosquitto, write, t
     assert max(abs(b["mw"] - a["mw"]) for a, b in pairwise(obeyed)) <= 0.25 + 1e-9
     assert obeyed[-1]["mw"] > 201
     assert second.wait() == 0
+
+
+@pytest.mark.slow
+def test_eight_large_plans_leave_a_daemon_electable(agc, mosquitto, write, system_from, tmp_path):
+    with etcd(tmp_path) as (url, _), Client(mosquitto.port, "agc/+/command/result") as operator:
+        command = "run", write(FOUR_AREAS), "--broker", mosquitto.url, "--etcd", url
+        first = agc(*command).ready()
+        eventually(lambda: first.metric("agc_leader", area="d"))
+        for area, start_s in product("abcd", (-60, 3600)):
+            plan = large_plan(system_from(FOUR_AREAS), area, time.time() + start_s)
+            order = {"id": f"{area}{start_s}", "op": "set_plan", "plan": plan}
+            operator.send(f"agc/{area}/command", order)
+            assert operator.next(f"agc/{area}/command/result")["error"] is None
+        first.process.kill()
+        second = agc(*command).ready()
+        for area in "abcd":
+            eventually(lambda area=area: second.metric("agc_leader", area=area))
+            eventually(
+                lambda area=area: second.metric("agc_unit_planned_on", area=area, unit=f"{area}0")
+            )
+        assert not second.metric("agc_alarms", area="a", code="etcd_unreachable")
 
 
 @pytest.mark.parametrize("way", ["password", "certificate"])

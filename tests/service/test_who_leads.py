@@ -190,6 +190,24 @@ def test_an_area_that_a_reload_renames_has_one_sender(world_of, elected, order):
     assert elected or {each.by for each in sent} == {leader}
 
 
+def test_an_area_that_gets_its_old_name_back_keeps_its_later_orders(world_of):
+    """The standby is late to reload, so it leads the old name for a while, at a higher epoch."""
+    world = world_of(THREE_AREAS, None)
+    leader, standby = pair(world)
+    world.readdress = lambda batches: batches | {"renamed": batches["south"]}
+    world.path.write_text(THREE_AREAS.replace('"south"', '"renamed"'))
+    leader.daemon.reloader.ask()
+    world.run(10)
+    assert world.states("south")[-1].by is standby
+    standby.stop()
+    assert world.order(1, "set_limits", "renamed", unit="dunes", high_mw=150)["ok"]
+    world.path.write_text(THREE_AREAS)
+    leader.daemon.reloader.ask()
+    world.run(10)
+    assert world.states("south")[-1].by is leader
+    assert leader.snapshot("south").unit_limits_mw == {"dunes": {"high_mw": 150}}
+
+
 def test_a_successor_with_a_frozen_broker_does_not_ramp_on(world_of):
     world = world_of(scenario=event(4, "load_step", "mw = 80"))
     leader, standby = pair(world)

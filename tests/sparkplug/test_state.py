@@ -56,8 +56,9 @@ def start(agc, write, broker):
     return lambda *options: agc("run", path, "--broker", broker.url, *options).ready()
 
 
-def test_a_clean_stop_leaves_the_host_offline(start, watcher):
-    daemon = start()
+@pytest.mark.parametrize("options", [(), ("--monitor",)], ids=["a controller", "a lone shadow"])
+def test_a_clean_stop_leaves_the_host_offline(start, watcher, options):
+    daemon = start(*options)
     online, born_ms = watcher.next()
     assert online
     daemon.process.terminate()

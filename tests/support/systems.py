@@ -85,7 +85,7 @@ def batch(ts=None, hz=60.0, tie=500.0, slow=400.0, fast=200.0):
 
 
 def large_plan(system, area, start_ts):
-    """Of about 205 KiB, and of numbers that hardly compress."""
+    """Of about 205 kB, and of numbers that hardly compress."""
     rng, periods = random.Random(start_ts), 2000
     units = {
         each.name: {

@@ -192,6 +192,18 @@ def test_time_error_is_worked_off_by_an_offset_in_frequency(loop):
     assert abs(now["a"].time_error_s) < 0.05
 
 
+@pytest.mark.parametrize("fault", ['"dead"', '"offset"\noffset = -0.2'])
+def test_time_correction_does_not_depend_on_the_first_areas_meter(loop, fault):
+    """Dead, it would never end a correction. Reading low, it would start one the other way."""
+    failure = event(0, "meter_fault", f'area = "a"\npoint = "frequency/f1"\nfault = {fault}')
+    text = scheduled("time_correction = {start_s = 0.3, stop_s = 0.05}")
+    run = loop(text.replace('name = "a"', 'name = "a"\nmode = "flat_tie_line"', 1), failure)
+    run.obey("a", SetTimeError(0.31))
+    assert run.until(600)["b"].scheduled_frequency_hz == pytest.approx(59.98)
+    now = run.until(1400)
+    assert (now["b"].scheduled_frequency_hz, abs(now["b"].time_error_s) < 0.05) == (60, True)
+
+
 def test_an_ordered_frequency_holds_between_its_times(loop):
     run = loop(scheduled())
     run.obey("a", SetFrequency(60.02, NOON + 100, NOON + 200))
