@@ -54,14 +54,14 @@ def test_large_plans_leave_a_daemon_electable(world_of):
         for start_ts in (world.ts - 60, world.ts + 3600):
             plan = large_plan(world.system, area, start_ts)
             assert world.order(f"{area}{start_ts}", "set_plan", area, plan=plan)["ok"]
-            world.run(2)
     assert world.order("hz", "set_frequency", hz=60.01)["ok"]
     first.kill()
     second = world.start(elected=True)
     world.run(6)
     for area in "abcd":
         assert (world.state(area)["status"], world.state(area)["epoch"]) == ("controlling", 3)
-        assert second.snapshot(area).plans.pending is not None
+        plans = second.snapshot(area).plans
+        assert plans.plan and plans.pending
 
 
 def test_an_area_that_a_reload_adds_joins_the_others_under_one_leader(world_of):

@@ -18,7 +18,7 @@ from agc.control.decision import Status
 from agc.errors import InputError
 from simulator.scenario import DEFAULT_START_TS as NOON
 from tests.support.loop import event
-from tests.support.pools import RADIAL, pool_text
+from tests.support.pools import LOOP, RADIAL, pool_text
 
 HEADER = "name,from,to,mw,start,end,ramp_s\n"
 
@@ -196,7 +196,8 @@ def test_time_error_is_worked_off_by_an_offset_in_frequency(loop):
 def test_time_correction_does_not_depend_on_the_first_areas_meter(loop, fault):
     """Dead, it would never end a correction. Reading low, it would start one the other way."""
     failure = event(0, "meter_fault", f'area = "a"\npoint = "frequency/f1"\nfault = {fault}')
-    text = scheduled("time_correction = {start_s = 0.3, stop_s = 0.05}")
+    top = "time_correction = {start_s = 0.3, stop_s = 0.05}"
+    text = pool_text(LOOP, lossy=False, top=top).replace("economic", "scheduled")
     run = loop(text.replace('name = "a"', 'name = "a"\nmode = "flat_tie_line"', 1), failure)
     run.obey("a", SetTimeError(0.31))
     assert run.until(600)["b"].scheduled_frequency_hz == pytest.approx(59.98)

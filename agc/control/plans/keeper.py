@@ -71,6 +71,8 @@ class PlanKeeper:
         plan = self._own_part(plan)
         if self._ts is not None and plan.edges_ts[-1] <= self._ts:
             raise Refused("the plan has already ended; make one for the time to come")
+        # One that was ordered since the last cycle, and has begun, must not be displaced by this.
+        self._begin_pending()
         if not plan.rolling:
             self.pending = plan
         elif self.is_ordered():
@@ -129,8 +131,7 @@ class PlanKeeper:
         self, scan: Scan, roster: Roster, step_s: float, room: Room | None, charges: Charges
     ) -> None:
         ts = self._ts = scan.ts
-        if self.pending and ts >= self.pending.edges_ts[0]:
-            self.plan, self.pending, self._is_new = self.pending, None, True
+        self._begin_pending()
         if self._is_new:
             self._is_new = False
             self.water.take_up(self.plan, ts)
@@ -142,6 +143,10 @@ class PlanKeeper:
             self.turns.timetable.read(self.plan, self.pending, ts)
             self.turns.update(roster, ts, step_s, room, self.switched_ts)
             charges.follow(self.plan if self.plan and self.plan.covers(ts) else None, ts)
+
+    def _begin_pending(self) -> None:
+        if self.pending and self._ts is not None and self._ts >= self.pending.edges_ts[0]:
+            self.plan, self.pending, self._is_new = self.pending, None, True
 
     def excuse(self, roster: Roster) -> None:
         if self._has_followed:

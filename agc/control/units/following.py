@@ -157,6 +157,8 @@ class NotTrackingDetector:
         self._failed[which] = False
         self._testing[which] = False
         self._watched[which] = False
+        self._frozen_mw[which] = 0.0
+        self._test_mw[which] = 0.0
 
     def review(
         self, roster: Roster, elapsed_s: float, error_hz: float | None, *, judge: bool
