@@ -106,7 +106,7 @@ def outcome(centre, decision):
 @FIFTEEN_STORIES
 @given(data=st.data())
 def test_a_daemon_interrupted_at_any_cycle_goes_on_as_one_that_was_not(how, data):
-    """Two whole runs in closed loop. What holds in one must hold in the other at about that time."""
+    """Two runs in closed loop. What holds in one must hold in the other at about that time."""
     with filed(SYSTEMS["one area"]) as path:
         story = data.draw(stories(load_system(path)))
         at_s = 2 * data.draw(st.integers(5, STORY_S // 2 - GRACE_S))
