@@ -23,6 +23,7 @@ def broker_port(demo):
 @pytest.mark.parametrize(
     ("system", "area"), [([], "centre"), ([RTS_GMLC], "2")], ids=["own", "rts"]
 )
+@pytest.mark.slow
 def test_a_unit_trips_and_its_area_recovers_within_the_first_minute(agc, system, area):
     demo = agc(
         "demo", *system, "--speed", "inf", "--duration", 600, *ANY_PORTS

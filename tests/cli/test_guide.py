@@ -24,6 +24,7 @@ def test_the_guides_system_is_the_examples_and_takes_the_sources_of_the_manual(s
     assert system.sparkplug.nodes == ("plant/gateway", "plant/rtu")
 
 
+@pytest.mark.slow
 def test_the_plant_stands_still_in_a_shadow_run_and_follows_once_the_loop_is_closed(agc, mosquitto):
     command = [sys.executable, EXAMPLE / "plant.py", "127.0.0.1", str(mosquitto.port)]
     with subprocess.Popen(command) as plant, Client(mosquitto.port) as client:

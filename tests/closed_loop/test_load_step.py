@@ -32,6 +32,7 @@ async def record_over(broker, system, scenario, duration_s):
     return recording
 
 
+@pytest.mark.slow
 async def test_three_areas_recover_at_least_cost_and_exactly_as_in_a_study(broker):
     system = load_system("three-area")
     scenario = load_scenario("load-step", system)

@@ -37,6 +37,7 @@ def loop(system_from, scenario_from):
     return start
 
 
+@pytest.mark.slow
 def test_after_an_outage_live_factors_reach_the_optimum_and_the_others_do_not():
     system = replace(without_ratings(load_system("nine-bus")), cycle_s=4)
     best = np.array(optimal_costs_per_h(system, "1-5", held=True))

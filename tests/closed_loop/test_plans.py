@@ -234,6 +234,7 @@ def test_a_trip_brings_a_new_rolling_plan_that_starts_another_unit(start, write)
     assert ("plan_short", "a") in alarms(now)
 
 
+@pytest.mark.slow
 def test_the_examples_day_keeps_to_its_plans_and_its_water_and_saves():
     system = load_system("hydrothermal")
     recording = run_study(Simulation(system, load_scenario("planned-day", system)), 86_400)

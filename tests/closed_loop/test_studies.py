@@ -89,6 +89,7 @@ def test_scores_of_a_run_that_can_be_worked_out_by_hand(system_from, scenario_fr
     assert trading.travel_mw_per_h == pytest.approx(2 * 10 * 4, rel=0.05)
 
 
+@pytest.mark.slow
 def test_rts_gmlc_on_a_summer_afternoon(scenario_from):
     """benchmarks/afternoon.py runs all six hours."""
     system, profile = load_system(RTS_GMLC), shared("data/rts-gmlc/load-5min.csv")

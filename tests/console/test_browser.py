@@ -157,6 +157,7 @@ def test_an_order_whose_answer_is_lost_is_applied_once(open_room, page):
     assert len(room.daemon.logged("command")) == 1
 
 
+@pytest.mark.slow
 def test_hundreds_of_units_by_keyboard_alone_at_laptop_and_wall_size(open_room, page):
     units = [f"u{number}" for number in range(700)]
     unit = '[[unit]]\nname = "{}"\nmin_mw = 1\nmax_mw = 9\ncost.polynomial = [0, 17, 0.1]\n'
@@ -187,6 +188,7 @@ def test_hundreds_of_units_by_keyboard_alone_at_laptop_and_wall_size(open_room, 
     expect(page.locator("#acknowledge")).to_be_focused()
 
 
+@pytest.mark.slow
 def test_a_lost_connection_is_unmistakable_and_mends_itself(open_room, page):
     room = open_room(token="")
     page.get_by_role("button", name="Suspend").click()
@@ -204,6 +206,7 @@ def test_a_lost_connection_is_unmistakable_and_mends_itself(open_room, page):
     expect(page.locator("#lost")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_the_demos_link_opens_a_console_whose_buttons_upset_the_plant(agc, page, write):
     options = "--scenario", write("seed = 1"), "--port", 0, "--http", "127.0.0.1:0"
     demo = agc("demo", "three-area", *options)

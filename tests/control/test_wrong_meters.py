@@ -78,6 +78,7 @@ def ever_raised(loop):
 
 @pytest.mark.parametrize("at_s", [0, 600])
 @pytest.mark.parametrize(("unit", "fault", "size"), WRONG_METERS)
+@pytest.mark.slow
 def test_a_wrong_meter_is_learnt_and_its_unit_goes_on_regulating(
     loop_with, unit, fault, size, at_s
 ):

@@ -48,6 +48,7 @@ def test_the_declared_dependencies_are_exactly_those_in_use():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     declared = [*project["dependencies"], *project["optional-dependencies"]["plot"]]
     outside = set(imported_modules()) - sys.stdlib_module_names - {"agc", "simulator"}
+    outside.discard("_typeshed")  # Only the type checker imports it.
     distributions = packages_distributions()
     used = {canonical(distributions.get(module, [module])[0]) for module in outside}
     assert used | USED_WITHOUT_IMPORT == set(map(canonical, declared))

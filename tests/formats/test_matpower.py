@@ -118,6 +118,7 @@ def test_a_case_in_kilowatts_gives_baran_and_wus_total_load():
     )
 
 
+@pytest.mark.slow
 def test_every_public_case_under_a_megabyte_loads():
     paths = [*MATPOWER_CASES.glob("case*.m"), *PGLIB.rglob("*.m")]
     paths = [path for path in paths if path.stat().st_size < 1e6]

@@ -89,6 +89,7 @@ def least_running_cost(case, chosen):
     return fixed + found.fun if found.success else math.inf
 
 
+@pytest.mark.slow
 def test_ramps_reserve_and_warm_starts(write):
     solved = 0
     for seed in range(16):

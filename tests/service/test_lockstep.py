@@ -38,6 +38,7 @@ def test_state_and_setpoints_are_those_of_the_contract(start, client, broker):
     states, setpoints = client.tick(T0 + 2, "a")
     assert states["a"] == {
         "epoch": 1,
+        "role": "leader",
         "ts": T0 + 2,
         "cycle": 2,
         "status": "controlling",

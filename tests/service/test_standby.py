@@ -31,6 +31,7 @@ class Plant:
                     return
 
 
+@pytest.mark.slow
 def test_leadership_passes_on_a_pause_a_stop_and_a_kill(agc, mosquitto, write, tmp_path):
     with etcd(tmp_path) as (url, server), Client(mosquitto.port) as client:
         plant = Plant(client)

@@ -40,6 +40,7 @@ def exchange(client, simulation, areas):
 
 
 @pytest.mark.parametrize("broker", ["mosquitto"], indirect=True)
+@pytest.mark.slow
 def test_three_daemons_run_rts_gmlc_at_the_central_cost_through_a_kill(
     agc, broker, write, system_from, scenario_from
 ):

@@ -19,6 +19,7 @@ def fixed(text):
 
 @either
 @pytest.mark.parametrize("limit_mw", [None, 60], ids=["free", "binding"])
+@pytest.mark.slow
 def test_schedules_ramp_to_the_optimum_and_always_sum_to_zero(loop, limit_mw, per_area):
     run = loop(fixed(pool_text(LOOP, limit_mw)), per_area=per_area)
     flows_mw = [run.until(s) and run.plant.tie_flows_mw()[0] for s in range(0, 1100, 2)]

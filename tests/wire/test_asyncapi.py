@@ -133,6 +133,7 @@ def test_the_messages_of_a_network_metered_point_by_point_under_two_daemons(agc,
     assert "voltageAdvice" in check_retained(mosquitto.port)
 
 
+@pytest.mark.slow
 def test_the_messages_of_a_rolling_plan_on_the_wall_clock(agc, mosquitto, write):
     scenario = (EXAMPLES / "scenarios/planned-day.toml").read_text()
     scenario = scenario.replace('"..', f'"{EXAMPLES}') + 'scada.telemetry = "per_point"'
