@@ -4,6 +4,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from examples.paho.plant import Unit
 from tests.support.client import Client
 from tests.support.outside import ROOT
