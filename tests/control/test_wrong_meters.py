@@ -107,6 +107,21 @@ def test_a_governors_response_is_not_learnt_with_an_offset(system_from, scenario
     assert 0 < max(learnt_mw) < 46 + 2
 
 
+def test_a_unit_whose_meter_fails_in_an_excursion_is_taken_back_after_it(
+    system_from, scenario_from
+):
+    """Its setpoint rises by 40 MW and its reading does not, just as if it were stuck."""
+    system = system_from((EXAMPLES / "three-area.toml").read_text())
+    events = event(150, "unit_trip", 'unit = "ridge"')
+    events += meter_fault(180, "falls", "offset", -40, 'area = "north"')
+    events += event(500, "load_step", 'area = "north"\nmw = -170')
+    loop = Loop(system, scenario_from(events, system))
+    assert ("unit_not_following", "falls") in alarms(loop.until(400)["north"])
+    decision = loop.until(1500)["north"]
+    assert ("unit_not_following", "falls") not in alarms(decision)
+    assert decision.meter_offsets_mw == {"falls": pytest.approx(-40, abs=3)}
+
+
 def test_the_offset_of_a_meter_that_is_mended_is_forgotten(loop_with):
     loop = loop_with(meter_fault(200, "gas", "offset", 30, "duration_s = 600"))
     assert alarms(loop.until(800)["ba"]) == {("unit_meter_offset", "gas")}

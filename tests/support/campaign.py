@@ -69,7 +69,8 @@ class Campaign:
             node.paused, node.reaches_etcd, node.broker = False, True, "up"
         for node in [node for node in self.folders if not node.alive]:
             folder = self.folders.pop(node)
-            self.folders[world.start(folder, self._elected)] = folder
+            self.folders[successor := world.start(folder, self._elected)] = folder
+            self.back_s[successor] = self.back_s.get(node, -math.inf)
         world.run(rng.choice([0.5, 3, 7]))
         rng.choice([self.order_transaction] * 2 + [self.order_frequency, self.order_limit])()
         if not self._elected:  # Only etcd keeps an order that the standby has had no time to read.

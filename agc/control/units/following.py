@@ -66,7 +66,8 @@ class TrackingRecord:
     timer_s: float
     """How long it has been in doubt, under test, or back at its setpoint."""
     unproven_s: float
-    """How much longer a doubt may be due to its having started from a wrong reading."""
+    """How much longer a doubt may be due to its having started from a wrong reading. For a unit
+    that has failed, any time at all means that it is owed a test when frequency is back."""
     frozen_mw: float
     test_mw: float
     testing: bool
@@ -226,16 +227,19 @@ class NotTrackingDetector:
         if self._failed.any():
             counting = np.where(self._failed, moved & self._is_back(error), doubted)
         self._timer_s = (self._timer_s + elapsed_s * judged) * counting
-        self._unproven_s = np.maximum(self._unproven_s - elapsed_s * (judged & ~doubted), 0.0)
+        following = judged & ~(doubted | self._failed)
+        self._unproven_s = np.maximum(self._unproven_s - elapsed_s * following, 0.0)
         self._offsets.learn(
             self._smoothed_mw - self._expected_mw,
             roster.now_mw - self._expected_mw,
-            judged & ~(doubted | self._failed),
+            following,
             error_hz,
             elapsed_s,
         )
         if self._timer_s.any():
             self._decide(roster, own, error, far)
+        if self._failed.any():
+            self._test_again(roster, own, error, judged & ~far)
 
     def _lack_mw(self, error: _Range) -> Floats:
         """How far the apparent meter error is from every value that it is known to have had."""
@@ -266,19 +270,36 @@ class NotTrackingDetector:
             if self._failed[unit]:
                 self._take_back(unit, roster, own, error)
             elif self._testing[unit]:
-                self._testing[unit] = False
-                self._failed[unit] = True
+                self._fail(unit, own)
             else:
                 self._frozen_mw[unit] = roster.now_mw[unit]
                 if self._needs_test(unit) and not far[unit]:
                     self._begin_test(unit, roster, error)
                 else:
-                    self._failed[unit] = True
+                    self._fail(unit, own)
                 if not far[unit]:
                     self._anchor_offset_mw[unit] = min(
                         max(self._anchor_offset_mw[unit], self._least_error_mw[unit]),
                         self._most_error_mw[unit],
                     )
+
+    def _fail(self, unit: int, own: _Range) -> None:
+        """In a frequency excursion, what the governor may be doing hides the unit's moves."""
+        hidden = own.most_mw[unit] - own.least_mw[unit] > self._test_steps_mw[unit]
+        self._unproven_s[unit] = self._settling_s[unit] if hidden else 0.0
+        self._testing[unit] = False
+        self._failed[unit] = True
+
+    def _test_again(self, roster: Roster, own: _Range, error: _Range, which: Flags) -> None:
+        """Once frequency is back, the units that failed in an excursion."""
+        visible = own.most_mw - own.least_mw < self._test_steps_mw - self._least_moves_mw
+        due = which & visible & self._failed & (self._unproven_s > 0)
+        for unit in np.flatnonzero(due).tolist():
+            self._failed[unit] = False
+            self._timer_s[unit] = 0.0
+            self._lowest_mw[unit] = own.most_mw[unit]
+            self._highest_mw[unit] = own.least_mw[unit]
+            self._begin_test(unit, roster, error)
 
     def _needs_test(self, unit: int) -> bool:
         """A unit that was started from a wrong reading, and then sent back to where it really is,
