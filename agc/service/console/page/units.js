@@ -8,7 +8,7 @@ const TROUBLES = {
   unit_offline: ["offline", "bad"],
   unit_not_following: ["not following", "bad"],
   unit_limits: ["impossible limits", "bad"],
-  unit_meter_offset: ["meter is off", "warn"],
+  unit_meter_offset: ["meter offset", "warn"],
   unit_in_zone: ["in a zone", "warn"],
   unit_not_started: ["has not started", "bad"],
   unit_not_stopped: ["has not stopped", "warn"],
