@@ -86,29 +86,19 @@ def check_setpoints(world, campaign, elected):
         if s.levels[1] == "state"
     }
     senders, held = defaultdict(set), 0
-    for number, unit in enumerate(world.system.units):
+    for unit in world.system.units:
         ramp_mw = unit.ramp_mw_per_min / 60 * world.system.cycle_s
         for before, after in pairwise(world.setpoints(unit.name)):
             place = unit.name, after.at_s
             mw, step_mw = after.body["mw"], abs(after.body["mw"] - before.body["mw"])
+            assert unit.min_mw - 1e-9 <= mw <= unit.max_mw + 1e-9, place  # Which NaN fails.
             assert after.body["epoch"] >= before.body["epoch"], place
             assert after.by not in campaign.shadows
             senders[after.body["epoch"], after.levels[0]].add(after.by)
-            if not step_mw <= ramp_mw + 1e-9:  # Which NaN fails too.
-                # Only one that cannot know the last setpoint may start from the unit's output.
-                unheard = after.at_s - campaign.back_s.get(after.by, -np.inf) < 6
-                assert unheard and after.by is not before.by, place
-                true_mw = next(mws for at_s, mws in world.true_mw[::-1] if at_s <= after.at_s)
-                error_mw = 0.02 * unit.rating_mw + campaign.unit_errors_mw.get(unit, 0)
-                assert mw == pytest.approx(true_mw[number], abs=error_mw), place
-            else:
-                assert beyond_limits_mw(unit, mw) <= beyond_limits_mw(unit, before.body["mw"]), (
-                    place
-                )
+            if after.at_s - before.at_s <= 60:
+                assert step_mw <= ramp_mw + 1e-9, place
             cycle = after.by, after.levels[0], after.body["cycle"], after.body["ts"]
-            # Otherwise it may repeat a setpoint that never reached the plant.
-            follows = (source(before), before.body["cycle"] + 1) == (source(after), cycle[2])
-            if statuses[cycle] == "holding" and follows:
+            if statuses[cycle] == "holding":
                 assert step_mw == 0, place
                 held += 1
     assert held > 0
@@ -116,14 +106,6 @@ def check_setpoints(world, campaign, elected):
     if elected:
         assert all(len(each) == 1 for each in senders.values())
         assert len({epoch for epoch, _ in senders}) > 3
-
-
-def beyond_limits_mw(unit, mw):
-    return max(unit.min_mw - mw, mw - unit.max_mw, 1e-9)
-
-
-def source(setpoint):
-    return setpoint.by, setpoint.body["epoch"], setpoint.levels[0]
 
 
 def check_that_no_unit_runs_away(world, campaign):
@@ -170,7 +152,7 @@ def check_that_no_distrusted_meter_is_used(world, campaign):
 def check_that_every_acknowledged_order_stands(world, campaign, leader):
     snapshots = {area: leader.snapshot(area) for area in leader.daemon.areas}
     tie = world.system.ties_of(campaign.area)[0]
-    assert len(campaign.transactions) > 3
+    assert len(campaign.transactions) > 5
     for end in {tie.from_area, tie.to_area} - {"outside"}:
         assert {each.name for each in snapshots[end].transactions} >= campaign.transactions
     for snapshot in snapshots.values():

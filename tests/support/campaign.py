@@ -39,12 +39,12 @@ class Campaign:
         self.wrong_meters = {}
         """The time from which each point has been wrong."""
         self.unit_errors_mw = {}
-        self.back_s = {}
-        """When each daemon could last hear the broker again."""
         self.transactions, self.limits_mw, self.frequencies_hz = set(), {}, [None]
         """What must stand. An order that got no answer may or may not, so some have a choice."""
         world.readdress = self._readdress
-        world.listens = lambda area, unit: area == self.filed_name(self._home(unit))
+        self._subscribed = {unit.name: unit.area for unit in world.system.units}
+        """The name of the area under which each plant last took a setpoint."""
+        world.listens = self._listens
 
     def filed_name(self, area):
         return "renamed" if area == self._renamed else area
@@ -64,13 +64,10 @@ class Campaign:
         world.run(seconds)
         world.garble = lambda payload: payload
         for node in world.nodes:
-            if node.paused or node.broker != "up":
-                self.back_s[node] = world.now_s
             node.paused, node.reaches_etcd, node.broker = False, True, "up"
         for node in [node for node in self.folders if not node.alive]:
             folder = self.folders.pop(node)
-            self.folders[successor := world.start(folder, self._elected)] = folder
-            self.back_s[successor] = self.back_s.get(node, -math.inf)
+            self.folders[world.start(folder, self._elected)] = folder
         world.run(rng.choice([0.5, 3, 7]))
         rng.choice([self.order_transaction] * 2 + [self.order_frequency, self.order_limit])()
         if not self._elected:  # Only etcd keeps an order that the standby has had no time to read.
@@ -174,6 +171,12 @@ class Campaign:
     def _is_acknowledged(self, command_id, op, area, **fields):
         result = self.world.order(command_id, op, area, **fields)
         return bool(result and result["ok"])
+
+    def _listens(self, area, unit):
+        """A plant keeps to its area's old name until the first setpoint comes under the new one."""
+        if area == self.filed_name(self._home(unit)):
+            self._subscribed[unit] = area
+        return area == self._subscribed.get(unit)
 
     def _home(self, unit):
         return next((each.area for each in self.world.system.units if each.name == unit), None)
