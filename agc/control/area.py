@@ -13,7 +13,7 @@ from agc.control.alarms import Annunciator
 from agc.control.by_unit import as_array
 from agc.control.clock_jump import KEPT_S, OrdersBeforeJump
 from agc.control.controller import Controller
-from agc.control.handover import LONG_HOLD_S
+from agc.control.handover import longest_gap_s
 from agc.control.metering.vetting import Metering
 from agc.control.scan import Alarm, Scan
 from agc.control.snapshot import AreaSnapshot
@@ -29,7 +29,7 @@ class ControlArea:
     def __init__(self, system: System, name: str) -> None:
         self._name = name
         self._units = system.units_in(name)
-        self._jump_s = max(LONG_HOLD_S, 3 * system.cycle_s)
+        self._jump_s = longest_gap_s(system.cycle_s)
         self.controller = Controller(system, name)
         self.metering = Metering(system, name)
         self.prices = FuelPrices(self._units)

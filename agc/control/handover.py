@@ -5,6 +5,11 @@ LONG_HOLD_S = 60.0
 they may have been moved by hand, so control restarts from their output."""
 
 
+def longest_gap_s(cycle_s: float) -> float:
+    """Between two cycles, for the second to go on from the first."""
+    return max(LONG_HOLD_S, 3 * cycle_s)
+
+
 class Handover:
     """Whether the last of them reached the plants is unknown, so they are first sent unchanged.
 
@@ -12,7 +17,7 @@ class Handover:
     """
 
     def __init__(self, cycle_s: float) -> None:
-        self.longest_s = max(LONG_HOLD_S, 3 * cycle_s)
+        self.longest_s = longest_gap_s(cycle_s)
         self._age_s: float | None = None
         self.repeating = False
 

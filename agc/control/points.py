@@ -56,6 +56,7 @@ class Rejection(NamedTuple):
     """If the message said that the point has no value, the reading that stands for it."""
 
 
+OF_UNKNOWN_AGE = Rejection("retained", "it was retained, and with no ts its age is unknown")
 UNKNOWN_POINT = Rejection("unknown_point", "the system file has no such point in this area")
 
 
@@ -150,7 +151,7 @@ class PointTable:
             is_heard = not math.isnan(self._rows.item(slot, _QUALITY))
             # A branch's status is meant to be retained, so what the broker keeps is its latest.
             if retained and is_heard and point.measures is not Measures.BRANCH:
-                return Rejection("retained", "it was retained, and with no ts its age is unknown")
+                return OF_UNKNOWN_AGE
             # It is ordered just after the reading that it replaces, and not by our own clock.
             # That reading then cannot come back, while the next is taken however late it is.
             order_ts = math.nextafter(self._rows.item(slot, _UNIX_S), math.inf)

@@ -170,7 +170,11 @@ class Daemon:
         unless this is a shadow run beside a real controller.
         """
         aloud = self.leadership.answers(area, op_of(payload))
+        self._take_command(area, payload, source, reply, aloud=aloud)
 
+    def _take_command(
+        self, area: str, payload: bytes, source: str, reply: Reply | None, *, aloud: bool
+    ) -> None:
         def answer(result: Result) -> None:
             if aloud:
                 self.link.send([Message(self._topics.command_result(area), result.encode())])
@@ -191,6 +195,8 @@ class Daemon:
         return area in self.areas and self.leadership.speaks_for(area)
 
     def _refusal(self) -> str | None:
+        if not self.link.refused:
+            return None
         return essential_refusal(self.link.refused, self._router.essential_filters())
 
     def _alarms(self, area: str) -> Iterator[Alarm]:
@@ -283,11 +289,13 @@ class Daemon:
             raise BadPayload("retained", "a retained command is never applied")
         if self.link.backlog >= MAX_BACKLOG:
             raise BadPayload("flood", "commands come faster than they can be answered")
+        if not self.leadership.leads(area):
+            return
         op = op_of(message.payload)
-        if self.leadership.answers(area, op) or self.leadership.overhears(area, op):
-            self.command(area, message.payload, "mqtt")
-        elif self.leadership.leads(area):
+        aloud = self.leadership.answers(area, op)
+        if not (aloud or self.leadership.overhears(area, op)):
             raise BadPayload("shadow", "this daemon only monitors, and leaves it to the controller")
+        self._take_command(area, message.payload, "mqtt", None, aloud=aloud)
 
     def _on_state(self, area: str, message: Message) -> None:
         if not self._lockstep:

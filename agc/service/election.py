@@ -153,8 +153,10 @@ class Election:
         ]
 
     def _as_shared(self, area: str) -> _Shared:
-        basis = self._recorder.version(area)[0], self._recorder.systems
-        return _Shared(time.monotonic(), basis, self._recorder.centre.verdicts(area))
+        return _Shared(time.monotonic(), self._basis(area), self._recorder.centre.verdicts(area))
+
+    def _basis(self, area: str) -> tuple[int, int]:
+        return self._recorder.version(area)[0], self._recorder.systems
 
     async def _keep_snapshots_fresh(self) -> None:
         """Beside the election, so that a slow write never holds up the lease."""
@@ -174,7 +176,7 @@ class Election:
         if (last := self._shared.get(area)) is None:
             return True
         age_s = time.monotonic() - last.at_s
-        if last.basis != (self._recorder.version(area)[0], self._recorder.systems):
+        if last.basis != self._basis(area):
             return True
         if age_s > _VERDICTS_S and last.verdicts != self._recorder.centre.verdicts(area):
             return True

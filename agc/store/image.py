@@ -1,6 +1,6 @@
 """A whole control centre as bytes, with all that its regulators have learnt.
 
-An image fits only the code and the system that made it. All that must last is in a `AreaSnapshot`.
+An image fits only the code and the system that made it. All that must last is in an `AreaSnapshot`.
 """
 
 import copy

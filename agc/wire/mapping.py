@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from agc.control.points import Rejection
+from agc.control.points import OF_UNKNOWN_AGE, Rejection
 from agc.control.scan import Measures, Point, Reading
 from agc.model.sources import FIELDS, WHOLE_PAYLOAD, Source, as_word
 from agc.wire.no_value import check_has_value
@@ -165,7 +165,7 @@ def _without_value(source: Source, no_value: BadPayload, *, retained: bool) -> R
 
 
 def _of_unknown_age() -> BadPayload:
-    return BadPayload("retained", "it was retained, and with no ts its age is unknown")
+    return BadPayload(*OF_UNKNOWN_AGE)
 
 
 def _lacking(source: Source, path: str, body: Any) -> BadPayload:

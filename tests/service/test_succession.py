@@ -7,6 +7,7 @@ import pytest
 from agc.formats.load import EXAMPLES
 from agc.wire.topics import Message
 from tests.support.rig import REGULATORS
+from tests.support.world import pair
 
 FAULTS = {
     "killed": lambda node: node.kill(),
@@ -16,14 +17,6 @@ FAULTS = {
     "broker lost": lambda node: setattr(node, "broker", "down"),
     "broker silent": lambda node: setattr(node, "broker", "frozen"),
 }
-
-
-def pair(world, elected=True):
-    first = world.start(elected=elected)
-    world.run(4)
-    second = world.start(elected=elected)
-    world.run(10)
-    return first, second
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -9,16 +9,9 @@ from agc.formats.load import EXAMPLES
 from tests.support.loop import event
 from tests.support.processes import call
 from tests.support.systems import FOUR_AREAS, ONE_AREA, large_plan
+from tests.support.world import pair
 
 THREE_AREAS = (EXAMPLES / "three-area.toml").read_text()
-
-
-def pair(world, elected=True):
-    first = world.start(elected=elected)
-    world.run(4)
-    second = world.start(elected=elected)
-    world.run(6)
-    return first, second
 
 
 @pytest.mark.parametrize("successor", ["the standby", "a new daemon"])

@@ -347,3 +347,12 @@ class World:
                 batch.setdefault(point.measures, {})[point.name] = fields
         for area, batch in self.readdress(batches).items():
             self.publish(Message(f"agc/{area}/telemetry", self.garble(json.dumps(batch).encode())))
+
+
+def pair(world, elected=True):
+    """A leader, and a second daemon that has had time to stand by."""
+    first = world.start(elected=elected)
+    world.run(4)
+    second = world.start(elected=elected)
+    world.run(10)
+    return first, second

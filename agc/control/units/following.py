@@ -264,9 +264,7 @@ class NotTrackingDetector:
         limits_s = np.where(self._testing, self._test_s, self._patience_s)
         due = self._timer_s > np.where(self._failed, _RETURN_S, limits_s)
         for unit in np.flatnonzero(due).tolist():
-            self._timer_s[unit] = 0.0
-            self._lowest_mw[unit] = own.most_mw[unit]
-            self._highest_mw[unit] = own.least_mw[unit]
+            self._watch_anew(unit, own)
             if self._failed[unit]:
                 self._take_back(unit, roster, own, error)
             elif self._testing[unit]:
@@ -283,6 +281,12 @@ class NotTrackingDetector:
                         self._most_error_mw[unit],
                     )
 
+    def _watch_anew(self, unit: int, own: _Range) -> None:
+        """Its timer starts again, and only a move from its present reading counts."""
+        self._timer_s[unit] = 0.0
+        self._lowest_mw[unit] = own.most_mw[unit]
+        self._highest_mw[unit] = own.least_mw[unit]
+
     def _fail(self, unit: int, own: _Range) -> None:
         """In a frequency excursion, what the governor may be doing hides the unit's moves."""
         hidden = own.most_mw[unit] - own.least_mw[unit] > self._test_steps_mw[unit]
@@ -296,9 +300,7 @@ class NotTrackingDetector:
         due = which & visible & self._failed & (self._unproven_s > 0)
         for unit in np.flatnonzero(due).tolist():
             self._failed[unit] = False
-            self._timer_s[unit] = 0.0
-            self._lowest_mw[unit] = own.most_mw[unit]
-            self._highest_mw[unit] = own.least_mw[unit]
+            self._watch_anew(unit, own)
             self._begin_test(unit, roster, error)
 
     def _needs_test(self, unit: int) -> bool:
